@@ -14,9 +14,9 @@ model: !new:taer_brain.models.TaErBand
     taps: !ref <taps>
     filter_and_sum: !ref <filter_and_sum>
 
-snr_weight: 0.003
-perceptual_weight: 0.04
-envelope_weight: 0.2
+snr_weight: 0.005
+perceptual_weight: 0.15
+envelope_weight: 0.8
 loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: !ref <snr_weight>
     perceptual_weight: !ref <perceptual_weight>

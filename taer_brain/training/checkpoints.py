@@ -1,7 +1,7 @@
 """Checkpoints that survive a kill at any moment, and the guard against resuming with other settings."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,13 @@ from taer_brain.files import write_text
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.yaml"
+# Defaults that have changed: (former, current). A record that lacks a setting had the former behaviour.
+CHANGED_DEFAULTS = {
+    "snr_weight": (0.003, 0.005),
+    "perceptual_weight": (0.04, 0.15),
+    "envelope_weight": (0.2, 0.8),
+    "room_tone_share": (0.0, 0.85),
+}
 
 
 class AtomicCheckpointer(Checkpointer):
@@ -38,14 +45,27 @@ class AtomicCheckpointer(Checkpointer):
         shutil.rmtree(staging)
 
 
+def _record(folder: Path) -> dict[str, Any] | None:
+    path = folder / SETTINGS_FILE
+    return tagged_yaml.parse(path.read_bytes()) if path.exists() and any(folder.glob("CKPT+*")) else None
+
+
+def former_defaults(folder: Path, settings: Mapping[str, Any], flags: Container[str]) -> dict[str, Any]:
+    """The defaults that the run in `folder` began with and that have changed since, so that its command resumes it."""
+    recorded = _record(folder)
+    return {
+        key: former
+        for key, (former, current) in CHANGED_DEFAULTS.items()
+        if recorded and key not in flags and settings.get(key) == current and recorded.get(key, former) == former
+    }
+
+
 def guard_settings(folder: Path, settings: Mapping[str, Any]) -> None:
     """Record what shapes the weights. If `folder` holds a checkpoint, refuse anything but the recorded values."""
-    path = folder / SETTINGS_FILE
     settings = tagged_yaml.parse(tagged_yaml.dump({"format_version": FORMAT_VERSION, **settings}))
-    if not (path.exists() and any(folder.glob("CKPT+*"))):
-        write_text(path, tagged_yaml.dump(settings))
+    if (recorded := _record(folder)) is None:
+        write_text(folder / SETTINGS_FILE, tagged_yaml.dump(settings))
         return
-    recorded = tagged_yaml.parse(path.read_bytes())
     # A setting that a later release adds is not in the record, and does not count.
     changed = [key for key, value in recorded.items() if settings.get(key) != value]
     if changed:

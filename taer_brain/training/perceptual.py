@@ -49,7 +49,7 @@ class Disturbance(nn.Module):
         speech = (clean_energy @ self.speech_band).mean(1)[:, None, None]
         # Speech is heard at 79 dB. Where there is none, the mixture's level stands in.
         gain = 1.5e8 / speech.clamp(min=2.0)
-        density, clean_density = energy @ self.to_bark * gain, clean_energy @ self.to_bark * gain
+        density, clean_density = self._adapt(energy @ self.to_bark * gain, clean_energy @ self.to_bark * gain)
         loudness, clean_loudness = self._loudness(density), self._loudness(clean_density)
         error = ((loudness - clean_loudness).abs() - 0.25 * torch.minimum(loudness, clean_loudness)).relu() * self.width
         excess = ((density + 50) / (clean_density + 50)) ** 1.2
@@ -66,6 +66,19 @@ class Disturbance(nn.Module):
         estimate, clean = estimate - estimate.mean(3, keepdim=True), clean - clean.mean(3, keepdim=True)
         correlation = (estimate * clean).sum(3) / _root(estimate.square().sum(3) * clean.square().sum(3), 2)
         return ((1 - correlation).mean(2) * active).sum(1) / active.sum(1).clamp(min=1)
+
+    def _adapt(self, density: Tensor, clean_density: Tensor) -> tuple[Tensor, Tensor]:
+        """A listener gets used to a steady colour, and partly to changes of gain.
+
+        Without this, faint noise in pauses weighs too much, and a model learns to cut into the speech.
+        """
+        speaking = (clean_density.sum(2, keepdim=True) > 1e7).float()
+        colour, clean_colour = ((x * speaking).mean(1, keepdim=True) + 1000 for x in (density, clean_density))
+        clean_density = clean_density * (colour / clean_colour).clamp(0.01, 100)
+        heard, clean_heard = ((x * (x > self.threshold)).sum(2, keepdim=True) + 5000 for x in (density, clean_density))
+        gain = clean_heard / heard
+        gain = 0.8 * gain + 0.2 * torch.cat([gain[:, :1], gain[:, :-1]], 1)
+        return density * gain.clamp(3e-4, 5), clean_density
 
     def _loudness(self, density: Tensor) -> Tensor:
         above = (0.5 + 0.5 * density / self.threshold) ** LOUDNESS_EXPONENT - 1

@@ -18,7 +18,7 @@ from taer_brain.storage.sources import CARD_FILE
 from taer_brain.tagged_yaml import Tagged
 from taer_brain.training import card
 from taer_brain.training.brain import TaErBrain
-from taer_brain.training.checkpoints import guard_settings
+from taer_brain.training.checkpoints import former_defaults, guard_settings
 from taer_brain.training.config import HPARAMS, Settings, load_settings, split_flags
 from taer_brain.training.distributed import gather, main_first, rank_and_world
 from taer_brain.training.process import check_device, process_group, run_log, tune_cpu
@@ -62,6 +62,7 @@ def run(corpus_name: str, model_file: str, flags: Mapping[str, str | None], prog
     settings = load_settings(corpus_name, model_file, flags)
     options, output = settings.run_options, Path(settings.values["output_folder"]).expanduser()
     test_only = options.get("test_only", False)
+    settings.values |= former_defaults(output / "save", settings.values, flags)
     torch.manual_seed(settings.values["seed"])
     hparams: dict[str, Any] = settings.instantiate() | {"output_folder": output}
     check_device(hparams | options)

@@ -112,6 +112,17 @@ def test_gradients_are_finite_at_silence(loss, gains):
     assert all(parameter.grad.isfinite().all() for parameter in model.parameters())
 
 
+def test_the_disturbance_ranks_faint_noise_in_pauses_above_cut_speech(clean):
+    loss, speech = ListeningLoss(), torch.from_numpy(np.pad(clean / clean.std(), 8000))[None]
+    target = loss._spectrum(speech)[1]
+    assert loss.disturbance(target, target) < 0.05
+    assert loss.disturbance(1.5 * target, target) < 0.05
+    hissing = loss._spectrum(speech + 0.02 * torch.from_numpy(hiss(*speech.shape)))[1]
+    loudness = target.sum(2, keepdim=True)
+    gated = target * torch.where(loudness < 0.1 * loudness.mean(), 1e-6, 1)
+    assert loss.disturbance(hissing, target) < 0.5 * loss.disturbance(gated, target)
+
+
 def test_our_muon_is_torchs_in_full_precision():
     torch.manual_seed(0)
     ours, theirs = torch.zeros(24, 8), torch.zeros(24, 8)
