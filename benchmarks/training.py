@@ -3,6 +3,7 @@
 import time
 from argparse import ArgumentParser
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 import torch
@@ -11,13 +12,14 @@ from taer_brain.audio.reading import load_mono
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import RATE
 from taer_brain.training.config import load_settings
+from taer_brain.training.fused import fused
 from taer_brain.training.process import tune_cpu
 
 MODELS = ("taer", "taerlite", "taerband")
 
 
 def trainer(
-    name: str, flags: dict[str, str], noisy: np.ndarray, clean: np.ndarray
+    name: str, flags: dict[str, str], noisy: np.ndarray, clean: np.ndarray, fusing: bool = True
 ) -> Callable[[], tuple[float, float]]:
     """One step on (batch, samples), with the model file's loss and optimiser. It returns the loss and the SI-SNR."""
     torch.manual_seed(0)
@@ -26,7 +28,8 @@ def trainer(
     optimizers = hparams["optimizers"](model, hparams["lr"])
 
     def step() -> tuple[float, float]:
-        series = model.analyse(x)
+        with fused(model) if fusing else nullcontext():
+            series = model.analyse(x)
         loss = hparams["loss"](series, y, torch.ones(len(x)))
         model.zero_grad()
         loss.backward()
@@ -42,8 +45,8 @@ def throughput() -> None:
     print("| Model | Audio seconds per core-second | Ratio to TaErLite |\n|---|---|---|")
     clean, noise = np.random.default_rng(0).normal(0, 0.03, (2, 8, 3 * RATE)).astype(np.float32)
     speeds = {}
-    for name in MODELS:
-        step = trainer(name, {}, clean + noise, clean)
+    for name in (*MODELS, "taerband, stock layers"):
+        step = trainer(name.partition(",")[0], {}, clean + noise, clean, fusing=name in MODELS)
         step()
         start, steps = time.process_time(), 0
         while time.process_time() < start + 6:
@@ -69,6 +72,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=100)
     options = parser.parse_args()
     tune_cpu()
+    torch.set_num_threads(1)
     if options.overfit:
         clean = load_mono(options.overfit[0])
         noise = np.resize(load_mono(options.overfit[1]), len(clean))

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from taer_brain.models.taylor import Series, TaylorNet
 from taer_brain.training.checkpoints import AtomicCheckpointer
 from taer_brain.training.data import Batch, Batches, Loader, epoch_batches, to_samples, training_subset
 from taer_brain.training.distributed import gather, rank_and_world
+from taer_brain.training.fused import fused
 from taer_brain.training.progress import Progress, decay
 
 logger = logging.getLogger(__name__)
@@ -60,6 +62,8 @@ class TaErBrain(sb.Brain):
         self.rank, self.world = rank_and_world()
         self._bad_in_a_row = 0
         self._lr = 0.0
+        plain_cpu = self.device_type == "cpu" and self.precision == "fp32" and not self.compile
+        self._fuses = plain_cpu and torch.get_num_threads() == 1
 
     def fit_examples(self, train: Examples, valid: Examples) -> None:
         """Train until the epochs or the budget are spent, from the newest checkpoint if there is one."""
@@ -136,7 +140,8 @@ class TaErBrain(sb.Brain):
         if self.hparams.cut_share and self.model.order:
             cut = torch.rand(len(noisy)) < self.hparams.cut_share
             orders = torch.where(cut, torch.randint(self.model.order, cut.shape), self.model.order).to(self.device)
-        return self.modules.model(noisy, lengths, orders)
+        with fused(self.model) if self._fuses else nullcontext():
+            return self.modules.model(noisy, lengths, orders)
 
     def compute_objectives(self, predictions: Series, batch: Batch, stage: sb.Stage) -> Tensor:
         _, target, lengths = batch.to(self.device)
