@@ -21,5 +21,6 @@ noise_only_share: 0.02
 reverb_share: 0.15
 band_limit_share: 0.08
 clipping_share: 0.02
+room_tone_share: 0.85  # a faint floor that the target keeps, so that pauses are not gated to silence
 
 prepare: !name:taer_brain.corpora.folders.prepare

@@ -3,7 +3,7 @@
 import numpy as np
 import soxr
 from numpy.random import Generator
-from scipy import signal
+from scipy import fft, signal
 
 from taer_brain.framing import RATE
 
@@ -46,15 +46,30 @@ def tilt(x: np.ndarray, rng: Generator) -> np.ndarray:
     return signal.lfilter([1 - pole], [1, -pole], x).astype(np.float32)
 
 
+def darken(x: np.ndarray, rng: Generator) -> np.ndarray:
+    """Raise the low frequencies by up to 15 dB, as a close microphone or a soft voice does."""
+    pole = np.exp(-2 * np.pi * np.exp(rng.uniform(np.log(100), np.log(800))) / RATE)
+    return (x + (from_db(rng.uniform(0, 15)) - 1) * signal.lfilter([1 - pole], [1, -pole], x)).astype(np.float32)
+
+
+def room_tone(samples: int, rng: Generator) -> np.ndarray:
+    """The hush of a quiet room and a microphone, at unit RMS: dull noise over a little hiss."""
+    white = rng.standard_normal(samples, np.float32)
+    return unit(unit(tilt(white, rng)) + white * from_db(rng.uniform(-25, -5)))
+
+
 def coloured_noise(samples: int, rng: Generator) -> np.ndarray:
     """Steady noise with a random slope and ripple, sometimes with mains hum."""
-    frequency = np.fft.rfftfreq(samples, 1 / RATE)
+    frequency = np.fft.rfftfreq(samples, 1 / RATE).astype(np.float32)
     octave = np.log2(np.maximum(frequency, 20) / 20)
     ripple = np.interp(octave, np.linspace(0, 8.7, 12), rng.normal(0, rng.uniform(0, 6), 12))
-    shape = 10 ** ((rng.uniform(-7, 2) * octave + ripple) / 20)
-    noise = unit(np.fft.irfft(np.fft.rfft(rng.standard_normal(samples)) * shape, samples))
+    shape = np.exp((rng.uniform(-7, 2) * octave + ripple.astype(np.float32)) * np.float32(np.log(10) / 20))
+    white = rng.standard_normal(2 * len(shape), np.float32).view(np.complex64)
+    noise = unit(fft.irfft(white * shape, samples))
     if rng.random() < 0.2:
-        base = rng.choice([50, 60, rng.uniform(40, 400)]) * 2 * np.pi / RATE * np.arange(samples, dtype=np.float32)
+        base = (
+            float(rng.choice([50, 60, rng.uniform(40, 400)])) * 2 * np.pi / RATE * np.arange(samples, dtype=np.float32)
+        )
         noise += sum(np.sin(k * base + rng.uniform(0, 7)) * rng.exponential(2 / k) for k in range(1, 9))
     return noise.astype(np.float32)
 

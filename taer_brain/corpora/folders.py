@@ -36,6 +36,7 @@ def prepare(
     clipping_share: float,
     channels: int,
     cache_folder: Path,
+    room_tone_share: float = 0.0,
 ) -> Corpus:
     mixing = speech_folder or noise_folder or valid_speech_folder or valid_noise_folder
     if bool(mixing) == bool(clean_folder or noisy_folder):
@@ -79,6 +80,7 @@ def prepare(
         reverb_share=reverb_share,
         band_limit_share=band_limit_share,
         clipping_share=clipping_share,
+        room_tone_share=room_tone_share,
     )
     valid = replace(
         train,

@@ -11,6 +11,8 @@ from taer_brain.corpora.examples import Example, fit
 from taer_brain.corpora.pool import Pool
 from taer_brain.framing import RATE
 
+ROOM_TONE_DB = (-48, -32)  # against the speech
+
 
 @dataclass
 class Mixtures:
@@ -27,6 +29,7 @@ class Mixtures:
     band_limit_share: float = 0.08
     clipping_share: float = 0.02
     vary_voices: bool = True
+    room_tone_share: float = 0.0
 
     def __len__(self) -> int:
         return self.count
@@ -41,6 +44,10 @@ class Mixtures:
         if rng.random() < self.reverb_share:
             response = augment.room_response(rng)
             heard, target = augment.convolve(heard, response), augment.convolve(heard, augment.early_part(response))
+        # Trained on digital silence, a model learns to gate, and cuts off breaths and the ends of words.
+        if self.room_tone_share and rng.random() < self.room_tone_share:
+            tone = augment.room_tone(samples, rng) * from_db(rng.uniform(*ROOM_TONE_DB))
+            heard, target = heard + tone, target + tone
         kind = rng.random()
         if kind < self.noise_only_share:
             heard = target = np.zeros(samples, np.float32)
@@ -67,6 +74,8 @@ class Mixtures:
         voice = fit(augment.change_speed(self.speech.segment(rng, int(samples * speed) + 8), speed), samples)
         if rng.random() < 0.7:
             voice = augment.equalise(voice, rng, 9)
+        if rng.random() < 0.3:
+            voice = augment.darken(voice, rng)
         if rng.random() < 0.1:
             voice = augment.fluctuate(voice, rng)
         voice = unit(voice) * float(rng.choice([-1, 1]))
