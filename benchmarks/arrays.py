@@ -32,7 +32,7 @@ def record(utterances: Sequence[Utterance], noise: Pool, array: str, split: str)
     bank = Bank(RoomSpec(kind, RT60, DISTANCE), split, -(-len(utterances) // PER_ROOM), CACHE.parent)
     for number, (name, dry, _) in enumerate(utterances):
         room, rng = bank.room(number), generator(0, name, 0, 0)
-        heard = scenes.image(np.pad(dry, (0, room.arrival)), room.responses[0])[room.arrival :]
+        heard = scenes.aligned_image(dry, room)
         yield scenes.add_noise(heard, room, noise, rng.uniform(*SNR_DB), rng)[:, :channels].astype(np.float32)
 
 

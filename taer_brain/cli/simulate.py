@@ -17,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--rt60", default=(0.3, 0.7), help="seconds (0.3 0.7)", **bounds)  # type: ignore[arg-type]
     parser.add_argument("--snr", default=(6, 16), help="dB (6 16, as in L3DAS22)", **bounds)  # type: ignore[arg-type]
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--aligned", action="store_true", help="remove the sound's travel time, for causal models")
 
 
 def run(options: Namespace) -> None:
@@ -25,5 +26,6 @@ def run(options: Namespace) -> None:
     from taer_brain.corpora.simulator import simulate
 
     counts = (options.train, options.dev, options.test)
-    simulate(options.speech, options.noise, options.output, counts, tuple(options.rt60), options.snr, options.seed)
+    rt60, seed = tuple(options.rt60), options.seed
+    simulate(options.speech, options.noise, options.output, counts, rt60, options.snr, seed, options.aligned)
     print(f"Wrote {sum(counts)} simulated pairs to {options.output}; give it to the L3DAS22 recipe as --data_folder")

@@ -14,6 +14,11 @@ def image(source: np.ndarray, responses: np.ndarray) -> np.ndarray:
     return signal.fftconvolve(source[:, None], responses, axes=0)[: len(source)]
 
 
+def aligned_image(dry: np.ndarray, room: Room) -> np.ndarray:
+    """The talker's image, early by the travel time, so that its direct sound in channel 0 lines up with `dry`."""
+    return image(np.pad(dry, (0, room.arrival)), room.responses[0])[room.arrival :]
+
+
 def add_noise(heard: np.ndarray, room: Room, noise: Pool, snr_db: float, rng: Generator) -> np.ndarray:
     """One to three static sources. The SNR is that of channel 0, against the reverberant speech."""
     run_in = room.responses.shape[1]  # the noise already fills the room when the clip starts

@@ -36,8 +36,12 @@ def simulate(
     rt60: tuple[float, float] = (0.3, 0.7),
     snr_db: tuple[float, float] = (6, 16),
     seed: int = 0,
+    aligned: bool = False,
 ) -> None:
-    """Write `counts` training, dev and test pairs. The splits share no speaker, noise file or room."""
+    """Write `counts` training, dev and test pairs. The splits share no speaker, noise file or room.
+
+    As in L3DAS22, the target leads the mixture by the sound's travel time, unless `aligned`.
+    """
     if output.exists() and (not output.is_dir() or any(output.iterdir())):
         raise InputError(f"{output} exists and is not an empty folder; choose a new one")
     spec = RoomSpec("ambisonic", rt60, DISTANCE, seed)
@@ -54,11 +58,12 @@ def simulate(
         for (split, per_room), count, voices, noises in zip(PAIRS_PER_ROOM.items(), counts, speech, noise, strict=True):
             clips, pool = _usable(index(voices, cache), layout), Pool(index(noises, cache), "noise")
             bank = Bank(spec, split, -(-count // per_room), cache)
-            _write_split(partial / f"L3DAS22_Task1_{split}", count, clips, texts_beside(voices), pool, bank, snr_db)
+            folder = partial / f"L3DAS22_Task1_{split}"
+            _write_split(folder, count, clips, texts_beside(voices), pool, bank, snr_db, aligned)
         shutil.rmtree(cache)
         (partial / MARKER).write_text(
             f"Simulated by taer-brain: RT60 {rt60[0]:g} to {rt60[1]:g} s, SNR {snr_db[0]:g} to {snr_db[1]:g} dB, "
-            f"seed {seed}. This is not the L3DAS22 corpus.\n",
+            f"seed {seed}{', without the travel time' * aligned}. This is not the L3DAS22 corpus.\n",
             encoding="utf-8",
         )
 
@@ -78,6 +83,7 @@ def _write_split(
     noise: Pool,
     bank: Bank,
     snr_db: tuple[float, float],
+    aligned: bool,
 ) -> None:
     for part in ("data", "labels"):
         (folder / part).mkdir(parents=True)
@@ -88,7 +94,7 @@ def _write_split(
         dry = clip.read(random_start(rng, clip.samples, LONGEST_SAMPLES), LONGEST_SAMPLES)[:, 0]
         if not dry.any():
             raise InputError(f"{clip.path} is silent, or has 12 s of silence; remove or trim it")
-        heard = scenes.image(dry, room.responses[0])
+        heard = scenes.aligned_image(dry, room) if aligned else scenes.image(dry, room.responses[0])
         mixture = scenes.add_noise(heard * (rms(dry) / rms(heard[:, 0])), room, noise, rng.uniform(*snr_db), rng)
         gain = min(1.0, 0.99 / max(np.abs(mixture).max(), np.abs(dry).max()))
         name = f"{clip.name}-{number:05d}"

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import soundfile as sf
+from scipy import signal
 
 from taer_brain.corpora import augment
 from taer_brain.corpora.clips import index
@@ -47,6 +49,13 @@ def test_each_treatment_does_what_it_says(mix):
     assert level_db(augment.early_part(response)[2400:]) < level_db(response[2400:3200]) - 40
 
 
+def test_room_tone_is_faint_and_stays_in_the_target(mix):
+    clean = PLAIN | {"clean_share": 1}
+    for plain, toned in zip(mix(8, **clean), mix(8, **clean, room_tone_share=1), strict=True):
+        np.testing.assert_array_equal(toned.noisy[:, 0], toned.target)
+        assert -48.1 < level_db(toned.target - plain.target) - level_db(0.03) < -31.9
+
+
 def test_a_pool_reads_any_rate_and_counts_silent_files(tmp_path, caplog):
     tone = np.sin(2 * np.pi * 1000 * np.arange(44100) / 44100) / 2
     files = [write(tmp_path / "tone.wav", tone, 44100), write(tmp_path / "zeros.wav", np.zeros(16000))]
@@ -71,6 +80,16 @@ def test_the_direct_sound_is_where_the_room_says(array):
     if array == "ambisonic":  # SN3D: the three figures of eight together equal W
         direct = talker[room.arrival]
         assert np.linalg.norm(direct[1:4]) == pytest.approx(abs(direct[0]), rel=0.05)
+
+
+@pytest.mark.parametrize("aligned", [False, True])
+def test_a_simulated_target_leads_unless_it_is_aligned(taer, sources, tmp_path, aligned):
+    folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path / "out"]
+    flags = "--train 1 --dev 1 --test 1 --rt60 0.05 0.05 --snr 40 40".split() + ["--aligned"] * aligned
+    assert taer("simulate", *folders, *flags)[0] == 0
+    heard, dry = (sf.read(next(tmp_path.glob(f"out/*test/{name}.wav")))[0] for name in ("data/*_A", "labels/*"))
+    lag = signal.correlate(np.diff(heard[:, 0]), np.diff(dry)).argmax() - (len(dry) - 2)
+    assert abs(lag) <= 1 if aligned else 32 <= lag <= 141  # 0.7 to 3 m
 
 
 def test_simulate_refuses_to_write_over_a_folder(taer, sources, tmp_path):
