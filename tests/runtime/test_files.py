@@ -50,7 +50,8 @@ def test_m4a_keeps_length_and_alignment(tmp_path, clean, noisy):
     assert signal.correlate(audio[:, 0], clean).argmax() == len(clean) - 1
 
 
-def test_a_video_keeps_its_picture(tmp_path, clean, noisy):
+def test_a_video_keeps_its_picture(tmp_path, clean):
+    noisy = clean + hiss(len(clean))  # well above the codec's own noise
     with av.open(tmp_path / "in.mp4", "w") as file:
         picture, sound = file.add_stream("mpeg4", 5, width=32, height=32), file.add_stream("aac", 16000, layout="mono")
         for shade in range(10):
