@@ -33,6 +33,9 @@ def main() -> None:
     if len(sys.argv) < 4:
         sys.exit(__doc__)
     output, noise, *speech = map(Path, sys.argv[1:])
+    for folder, pattern in ((noise, "*.ogg"), *((folder, "*.flac") for folder in speech)):
+        if not any(folder.rglob(pattern)):
+            sys.exit(f"error: {folder.resolve()} holds no {pattern} file; check the path, or unpack the corpus there")
     for file in noise.rglob("*.ogg"):
         copy(file, output / "noise" / noise_split(file) / file.relative_to(noise))
     for file in (f for folder in speech for pattern in ("*.flac", "*.trans.txt") for f in folder.rglob(pattern)):
