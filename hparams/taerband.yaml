@@ -14,7 +14,7 @@ model: !new:taer_brain.models.TaErBand
     taps: !ref <taps>
     filter_and_sum: !ref <filter_and_sum>
 
-snr_weight: 0.005
+snr_weight: 0.012
 perceptual_weight: 0.15
 envelope_weight: 0.8
 loss: !new:taer_brain.training.losses.ListeningLoss

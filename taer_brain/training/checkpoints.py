@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.yaml"
 # Defaults that have changed: (former, current). A record that lacks a setting had the former behaviour.
 CHANGED_DEFAULTS = {
-    "snr_weight": (0.003, 0.005),
+    "snr_weight": (0.003, 0.012),
     "perceptual_weight": (0.04, 0.15),
     "envelope_weight": (0.2, 0.8),
     "room_tone_share": (0.0, 0.85),
