@@ -95,6 +95,9 @@ def _transformers(name: str, device: str) -> Transcriber:
         inputs = processor.feature_extractor(audio, sampling_rate=RATE, return_tensors="pt").to(device)
         if not generates:
             return processor.tokenizer.batch_decode(model(**inputs).logits.argmax(-1))[0]
+        if model.config.model_type == "whisper":
+            # Given features, `generate` encodes them twice: once to tell the language, and once to transcribe.
+            inputs = {"encoder_outputs": model.get_encoder()(inputs["input_features"])}
         transformers.logging.set_verbosity_error()
         try:
             # Nobody speaks ten tokens a second; beyond that the decoder is looping.
