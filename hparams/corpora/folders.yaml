@@ -22,5 +22,6 @@ reverb_share: 0.15
 band_limit_share: 0.08
 clipping_share: 0.02
 room_tone_share: 0.85  # a faint floor that the target keeps, so that pauses are not gated to silence
+rounding_share: 0.0  # the input gets the rounding noise of a very quiet 16-bit file
 
 prepare: !name:taer_brain.corpora.folders.prepare

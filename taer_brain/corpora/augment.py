@@ -58,6 +58,12 @@ def room_tone(samples: int, rng: Generator) -> np.ndarray:
     return unit(unit(tilt(white, rng)) + white * from_db(rng.uniform(-25, -5)))
 
 
+def round_to_16_bits(x: np.ndarray, level_dbfs: float) -> np.ndarray:
+    """`x` at its own level, with the rounding noise of a 16-bit file that holds it at an RMS of `level_dbfs`."""
+    step = max(rms(x), 1e-12) / from_db(level_dbfs) / 2**15
+    return np.round(x / step) * step
+
+
 def coloured_noise(samples: int, rng: Generator) -> np.ndarray:
     """Steady noise with a random slope and ripple, sometimes with mains hum."""
     frequency = np.fft.rfftfreq(samples, 1 / RATE).astype(np.float32)

@@ -37,6 +37,7 @@ def prepare(
     channels: int,
     cache_folder: Path,
     room_tone_share: float = 0.0,
+    rounding_share: float = 0.0,
 ) -> Corpus:
     mixing = speech_folder or noise_folder or valid_speech_folder or valid_noise_folder
     if bool(mixing) == bool(clean_folder or noisy_folder):
@@ -81,6 +82,7 @@ def prepare(
         band_limit_share=band_limit_share,
         clipping_share=clipping_share,
         room_tone_share=room_tone_share,
+        rounding_share=rounding_share,
     )
     valid = replace(
         train,

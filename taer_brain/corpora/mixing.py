@@ -12,6 +12,7 @@ from taer_brain.corpora.pool import Pool
 from taer_brain.framing import RATE
 
 ROOM_TONE_DB = (-48, -32)  # against the speech
+QUIET_FILE_DBFS = (-68, -50)
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Mixtures:
     clipping_share: float = 0.02
     vary_voices: bool = True
     room_tone_share: float = 0.0
+    rounding_share: float = 0.0
 
     def __len__(self) -> int:
         return self.count
@@ -63,6 +65,8 @@ class Mixtures:
             both[0] = both[0].clip(-limit, limit)
         if rng.random() < 0.03:
             both[:, : rng.integers(samples // 4 + 1)] = 0
+        if self.rounding_share and rng.random() < self.rounding_share:
+            both[0] = augment.round_to_16_bits(both[0], rng.uniform(*QUIET_FILE_DBFS))
         noisy, target = (both * 0.03).astype(np.float32)
         return Example(f"mixture_{index:06d}", noisy[:, None], target)
 

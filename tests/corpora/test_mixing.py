@@ -56,6 +56,14 @@ def test_room_tone_is_faint_and_stays_in_the_target(mix):
         assert -48.1 < level_db(toned.target - plain.target) - level_db(0.03) < -31.9
 
 
+def test_rounding_noise_is_that_of_a_quiet_file_and_stays_out_of_the_target(mix):
+    for plain, rounded in zip(mix(8, **PLAIN), mix(8, **PLAIN, rounding_share=1), strict=True):
+        np.testing.assert_array_equal(rounded.target, plain.target)
+        # 16-bit rounding noise lies at -101 dBFS.
+        assert -52 < level_db(rounded.noisy - plain.noisy) - level_db(plain.noisy) < -32
+    assert not augment.round_to_16_bits(np.zeros(16, np.float32), -60).any()
+
+
 def test_a_pool_reads_any_rate_and_counts_silent_files(tmp_path, caplog):
     tone = np.sin(2 * np.pi * 1000 * np.arange(44100) / 44100) / 2
     files = [write(tmp_path / "tone.wav", tone, 44100), write(tmp_path / "zeros.wav", np.zeros(16000))]
