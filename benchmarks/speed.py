@@ -13,9 +13,9 @@ import soundfile as sf
 
 from benchmarks import peers
 from taer_brain.corpora import demo
+from taer_brain.engines.graph import Graph
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime import Stream, load_model
-from taer_brain.runtime.graph import Graph
 
 ROUNDS = 7
 # The peak of the process's own memory. `ru_maxrss` would include what it inherited from this one.
@@ -27,8 +27,8 @@ sf.write(sys.argv[3], Peer('GTCRN', pathlib.Path(sys.argv[4])).enhance(x), rate)
 
 
 def live(folder: Path, x: np.ndarray) -> None:
+    from taer_brain.export.graphs import to_onnx
     from taer_brain.models import TaEr, TaErLite
-    from taer_brain.storage.export import to_onnx
 
     rivals: dict[str, tuple[peers.Peer | Stream, int]] = {
         name: (peers.Peer(name, folder), peers.HOP)

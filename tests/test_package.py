@@ -8,9 +8,10 @@ import soundfile as sf
 from tests.support import ROOT, TINY_FLAGS, hiss, shell, write
 
 # A module may import its own layer and those after it.
-LAYERS = "cli training inference corpora evaluation runtime storage spatial models audio".split()
-# Loading a torch model for the runtime needs the exporter, whose check runs the runtime.
-EXCEPTIONS = {("storage/export.py", "runtime")}
+LAYERS = """
+    cli training inference corpora data simulation evaluation integrations runtime export engines storage
+    spatial models audio
+""".split()
 
 
 def test_imports_point_downwards():
@@ -21,7 +22,7 @@ def test_imports_point_downwards():
         above = LAYERS[: LAYERS.index(file.parent.name)]
         name = f"{file.parent.name}/{file.name}"
         upwards |= {(name, parts[1]) for parts in modules if parts[0] == "taer_brain" and set(parts[1:2]) & set(above)}
-    assert upwards == EXCEPTIONS
+    assert not upwards
 
 
 def test_a_wheel_enhances_and_trains_outside_the_checkout(tmp_path, sources):

@@ -15,10 +15,10 @@ from tqdm import tqdm
 from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader, find_audio
 from taer_brain.audio.writing import check_extension
 from taer_brain.cli.options import add_model, count, runtime_model
+from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
-from taer_brain.runtime.stages import Model
 
 Job = tuple[Path, Path]
 

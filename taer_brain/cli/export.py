@@ -19,7 +19,7 @@ def run(options: Namespace) -> None:
     if options.source and options.model:
         raise InputError("two models are named; give one")
     model = torch_model(options.source or options.model, options)
-    from taer_brain.storage.export import to_onnx
+    from taer_brain.export.graphs import to_onnx
 
     graph = to_onnx(model, options.order)
     with atomic(options.output) as partial:

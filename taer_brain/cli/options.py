@@ -9,8 +9,8 @@ from taer_brain.errors import InputError
 from taer_brain.storage.sources import locate
 
 if TYPE_CHECKING:
+    from taer_brain.engines.stages import Model
     from taer_brain.models import TaylorNet
-    from taer_brain.runtime.stages import Model
 
 
 def count(text: str) -> int:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora.augment import from_db, rms, unit
 from taer_brain.corpora.clips import index
 from taer_brain.corpora.examples import Corpus, Example, Recorded, random_start
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
@@ -15,6 +14,7 @@ from taer_brain.corpora.pool import TRIES, Pool
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
+from taer_brain.simulation.augment import from_db, rms, unit
 
 EXPECTED = """\
   datasets/clean/, datasets/noise/                   the sources; not needed to test

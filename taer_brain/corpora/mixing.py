@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora import augment
-from taer_brain.corpora.augment import from_db, rms, unit
 from taer_brain.corpora.examples import Example, fit
 from taer_brain.corpora.pool import Pool
 from taer_brain.framing import RATE
+from taer_brain.simulation import augment
+from taer_brain.simulation.augment import from_db, rms, unit
 
 ROOM_TONE_DB = (-48, -32)  # against the speech
 QUIET_FILE_DBFS = (-68, -50)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from taer_brain.corpora.augment import from_db, rms, unit
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.rooms import SOURCES, Room
+from taer_brain.simulation.augment import from_db, rms, unit
 
 
 def image(source: np.ndarray, responses: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ import soundfile as sf
 from tqdm import tqdm
 
 from taer_brain.corpora import scenes
-from taer_brain.corpora.augment import rms
 from taer_brain.corpora.clips import Clip, index
 from taer_brain.corpora.examples import generator, random_start
 from taer_brain.corpora.layout import ANY_AUDIO, Layout
@@ -20,6 +19,7 @@ from taer_brain.errors import InputError
 from taer_brain.evaluation.transcripts import texts_beside
 from taer_brain.files import atomic
 from taer_brain.framing import RATE
+from taer_brain.simulation.augment import rms
 
 MARKER = "SIMULATED.txt"
 LONGEST_SAMPLES = 12 * RATE

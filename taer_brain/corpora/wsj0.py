@@ -10,7 +10,6 @@ from numpy.random import Generator
 
 from taer_brain.audio.reading import find_audio
 from taer_brain.corpora import noises
-from taer_brain.corpora.augment import from_db, rms, unit
 from taer_brain.corpora.clips import Clip, index
 from taer_brain.corpora.examples import Corpus, Example, generator, random_start
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
@@ -19,6 +18,7 @@ from taer_brain.corpora.splits import fixed_choice, hold_out
 from taer_brain.errors import InputError
 from taer_brain.evaluation.transcripts import read_text
 from taer_brain.framing import RATE
+from taer_brain.simulation.augment import from_db, rms, unit
 
 EXPECTED = """\
   [11-13.1/]wsj0/doc/indices/train/tr_s_wv1.ndx    the list that defines SI-84

@@ -14,8 +14,8 @@ from torch import Tensor
 
 from taer_brain import tagged_yaml
 from taer_brain.audio.reading import Source, load
+from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
-from taer_brain.runtime.eager import Eager
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options, as_samples
 from taer_brain.storage import folder as storage

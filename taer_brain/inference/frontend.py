@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor, nn
 
+from taer_brain.engines.eager import Eager
 from taer_brain.inference.enhancer import as_batch
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.arrays import asr_options, enhance, require_one_output
-from taer_brain.runtime.eager import Eager
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import ModelSource, locate
 

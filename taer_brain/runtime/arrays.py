@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from taer_brain.audio.reading import BLOCK_SAMPLES
+from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rate
 from taer_brain.runtime.resampling import Resampler
-from taer_brain.runtime.stages import Model
 from taer_brain.storage.sources import ModelSource
 
 ASR_MAX_ATTENUATION = 12.0  # dB; docs/asr.md says how it was chosen

@@ -8,10 +8,10 @@ import numpy as np
 
 from taer_brain.audio.reading import Reader, Source
 from taer_brain.audio.writing import write
+from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline
-from taer_brain.runtime.stages import Model
 from taer_brain.storage.sources import ModelSource
 
 

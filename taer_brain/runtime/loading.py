@@ -3,9 +3,9 @@
 from functools import lru_cache
 from pathlib import Path
 
+from taer_brain.engines.graph import Graph
+from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, ModelError
-from taer_brain.runtime.graph import Graph
-from taer_brain.runtime.stages import Model
 from taer_brain.storage.sources import SHIPPED, ModelSource, locate
 
 
@@ -33,9 +33,9 @@ def load_model(
         if order not in (None, graph.order):
             raise ModelError(f"{path} is fixed at order {graph.order}; export another with `taer export --order`")
         return graph
-    from taer_brain.runtime.eager import Eager
+    from taer_brain.engines.eager import Eager
+    from taer_brain.export.graphs import to_onnx
     from taer_brain.storage import folder
-    from taer_brain.storage.export import to_onnx
 
     model = folder.load(path, trust=trust).model
     _check_order(order, model.order)

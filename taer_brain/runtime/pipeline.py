@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from taer_brain.engines.stages import Model, Queue, Stage, Windows
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.rates import AtRate
-from taer_brain.runtime.stages import Model, Queue, Stage, Windows
 from taer_brain.spatial.wiener import beamform
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192000

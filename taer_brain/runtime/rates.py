@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from taer_brain.engines.stages import Queue, Stage
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime.resampling import Resampler
-from taer_brain.runtime.stages import Queue, Stage
 
 _TOP_BAND_HZ = np.arange(6000, 7501, 100)
 _ANGLES = 2 * np.pi / RATE * np.outer(np.arange(HOP), _TOP_BAND_HZ)

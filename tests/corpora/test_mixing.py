@@ -3,13 +3,13 @@ import pytest
 import soundfile as sf
 from scipy import signal
 
-from taer_brain.corpora import augment
 from taer_brain.corpora.clips import index
 from taer_brain.corpora.examples import generator
 from taer_brain.corpora.mixing import Mixtures
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.rooms import RoomSpec
 from taer_brain.corpora.splits import hold_out_speakers
+from taer_brain.simulation import augment
 from tests.support import hiss, level_db, write
 
 PLAIN = dict.fromkeys(("clean_share", "noise_only_share", "reverb_share", "band_limit_share", "clipping_share"), 0)

@@ -6,8 +6,8 @@ from scipy import signal
 from taer_brain import InputError
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
+from taer_brain.engines.stages import Windows
 from taer_brain.runtime import enhance
-from taer_brain.runtime.stages import Windows
 from tests.support import hiss, level_db, save_model, si_snr
 
 

@@ -4,9 +4,9 @@ import torch
 from torch import nn
 
 from taer_brain import ModelError
+from taer_brain.export.graphs import to_onnx
 from taer_brain.models import TaErLite
 from taer_brain.runtime import Stream, load_model
-from taer_brain.storage.export import to_onnx
 from tests.support import hiss, save_model
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import onnxruntime as ort
 
+from taer_brain.engines.stages import Hops, Model, Stage
 from taer_brain.errors import ModelError
 from taer_brain.framing import HOP
-from taer_brain.runtime.stages import Hops, Model, Stage
 from taer_brain.storage.sources import first_line
 
 FORMAT_VERSION = 1

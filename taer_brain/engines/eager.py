@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
+from taer_brain.engines.stages import Hops, Model, Stage, Windows
 from taer_brain.framing import HOP
 from taer_brain.models import State, TaylorNet
-from taer_brain.runtime.stages import Hops, Model, Stage, Windows
 
 WINDOW_SECONDS, OVERLAP_SECONDS = 12.0, 2.0
 

@@ -10,12 +10,12 @@ import onnx
 import torch
 from torch import Tensor, nn
 
+from taer_brain.engines import graph as runtime
+from taer_brain.engines.eager import Eager
 from taer_brain.errors import ModelError
+from taer_brain.export.simplify import simplify
 from taer_brain.framing import HOP, RATE
 from taer_brain.models import State, TaylorNet
-from taer_brain.runtime import graph as runtime
-from taer_brain.runtime.eager import Eager
-from taer_brain.storage.simplify import simplify
 from taer_brain.storage.sources import first_line
 
 OPSET = 17

@@ -1,0 +1,1 @@
+"""Run a graph or a torch model on one signal or many. No files, and no resampling."""

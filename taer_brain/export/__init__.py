@@ -1,0 +1,1 @@
+"""A torch model to an ONNX graph."""

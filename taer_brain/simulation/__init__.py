@@ -1,0 +1,1 @@
+"""Mixing, scenes, rooms, microphones and augmentation. Arrays in, arrays out."""
