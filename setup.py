@@ -10,7 +10,9 @@ ALL = [
     "pesq",  # builds from C source, and carries an ITU notice that restricts its use
     "requests",
     "speechmos",
+    "tensorboard",
 ]
+FAST = ["llvmlite>=0.44", "numba>=0.61"]
 
 setup(
     name="taer-brain",
@@ -28,17 +30,15 @@ setup(
     },
     include_package_data=False,
     install_requires=[
-        "av>=14",
+        "av>=14.2",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
         "jiwer>=3",
-        "llvmlite>=0.44",
         "loky>=3.4",
-        "numba>=0.61",
         "numpy>=1.26",
         "onnx>=1.16",
         "onnxruntime>=1.18",
-        "pyroomacoustics>=0.8",
+        "pyroomacoustics>=0.10",
         "pystoi>=0.4",
         "pyyaml>=6",
         "scipy>=1.11",
@@ -53,7 +53,10 @@ setup(
     ],
     extras_require={
         "all": ALL,
-        "test": [*ALL, "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
+        "fast": FAST,
+        "livekit": ["livekit"],
+        "pipecat": ["pipecat-ai"],
+        "test": [*ALL, *FAST, "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
         "tools": ["piper-tts"],
     },
     entry_points={"console_scripts": ["taer = taer_brain.cli.main:main"]},

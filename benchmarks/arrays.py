@@ -17,7 +17,7 @@ from taer_brain.corpora.rooms import Bank, RoomSpec
 from taer_brain.corpora.simulator import DISTANCE
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
-from taer_brain.evaluation.transcripts import word_errors
+from taer_brain.evaluation.words import word_errors
 from taer_brain.runtime import enhance, load_model
 from taer_brain.spatial.wiener import ArraySettings, beamform
 

@@ -10,7 +10,7 @@ from benchmarks.data import add_data, load_data, mix
 from benchmarks.recognition import transcribe
 from taer_brain import enhance_for_asr
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
-from taer_brain.evaluation.transcripts import normalise, word_errors
+from taer_brain.evaluation.words import normalise, word_errors
 from taer_brain.runtime import load_model
 from taer_brain.runtime.arrays import ASR_MAX_ATTENUATION
 

@@ -12,7 +12,7 @@ from taer_brain.corpora.clips import index
 from taer_brain.corpora.examples import generator
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import fixed_choice
-from taer_brain.evaluation.transcripts import read_transcripts
+from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 

@@ -40,10 +40,10 @@ def _metrics(options: Namespace) -> list[str]:
 def run(options: Namespace) -> None:
     from tqdm import tqdm
 
+    from taer_brain.data.transcripts import read_transcripts
     from taer_brain.evaluation import results
     from taer_brain.evaluation.pairing import match
     from taer_brain.evaluation.scoring import Scorer
-    from taer_brain.evaluation.transcripts import read_transcripts
 
     for path, *extensions in ((options.json, ".json"), (options.csv, ".csv"), (options.report, ".html", ".htm")):
         if path:

@@ -11,7 +11,7 @@ import soundfile as sf
 from taer_brain.audio.reading import load_mono, resample
 from taer_brain.corpora.examples import generator
 from taer_brain.corpora.simulator import simulate
-from taer_brain.evaluation.transcripts import read_transcripts
+from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
 from taer_brain.simulation import augment
 

@@ -8,8 +8,8 @@ from taer_brain.corpora.clips import index
 from taer_brain.corpora.examples import Corpus, Pair, Recorded
 from taer_brain.corpora.layout import Layout, size_note
 from taer_brain.corpora.simulator import MARKER
+from taer_brain.data.transcripts import read_text, texts_beside
 from taer_brain.errors import InputError
-from taer_brain.evaluation.transcripts import read_text, texts_beside
 
 EXPECTED = """\
   L3DAS22_Task1_train100/, ..._train360*/ (either or both), ..._dev/ and ..._test/, each with, at any depth:

@@ -15,8 +15,8 @@ from taer_brain.corpora.layout import ANY_AUDIO, Layout
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.rooms import Bank, RoomSpec
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
+from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
-from taer_brain.evaluation.transcripts import texts_beside
 from taer_brain.files import atomic
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import rms

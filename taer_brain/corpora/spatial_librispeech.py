@@ -12,8 +12,8 @@ from taer_brain.corpora.examples import Corpus, Example, generator, random_start
 from taer_brain.corpora.layout import Layout, size_note
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.rooms import Bank, RoomSpec
+from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
-from taer_brain.evaluation.transcripts import texts_beside
 from taer_brain.framing import RATE
 
 EXPECTED = "  LibriSpeech/{train-clean-100,dev-clean,test-clean}/<speaker>/<chapter>/<speaker>-<chapter>-<n>.flac"

@@ -15,8 +15,8 @@ from taer_brain.corpora.examples import Corpus, Example, generator, random_start
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
 from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import fixed_choice, hold_out
+from taer_brain.data.transcripts import read_text
 from taer_brain.errors import InputError
-from taer_brain.evaluation.transcripts import read_text
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 

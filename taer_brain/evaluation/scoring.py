@@ -14,7 +14,7 @@ import numpy as np
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.asr import load_transcriber
 from taer_brain.evaluation.metrics import ASR_METRICS, METRICS, PACKAGES, SIGNAL_METRICS, measure
-from taer_brain.evaluation.transcripts import normalise, word_errors
+from taer_brain.evaluation.words import normalise, word_errors
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 Values = dict[str, float | str]

@@ -10,6 +10,7 @@ from taer_brain.audio.reading import Reader, Source
 from taer_brain.audio.writing import write
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
+from taer_brain.files import protect_inputs
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline
 from taer_brain.storage.sources import ModelSource
@@ -41,8 +42,7 @@ def convert(
     """`watch` sees each block of output. Without a target, that is all that happens to it."""
     with Reader(source) as reader:
         rate, channels, _ = reader.header
-        if target is not None and target.exists() and os.path.exists(reader.name) and target.samefile(reader.name):
-            raise InputError(f"{target} is the input, which is never overwritten; choose another output")
+        protect_inputs([target], [reader.name])
         try:
             pipeline = Pipeline(model, rate, channels, options, reader.name)
         except InputError as error:

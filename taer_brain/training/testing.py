@@ -14,10 +14,10 @@ from speechbrain.utils.distributed import infer_device
 from tqdm import tqdm
 
 from taer_brain.corpora.examples import Corpus, Example, generator
+from taer_brain.data.transcripts import read_transcripts
 from taer_brain.errors import InputError
 from taer_brain.evaluation import results
 from taer_brain.evaluation.scoring import Item, Scorer, Scores
-from taer_brain.evaluation.transcripts import read_transcripts
 from taer_brain.files import atomic, write_json
 from taer_brain.framing import RATE
 from taer_brain.models import TaylorNet

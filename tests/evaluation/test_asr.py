@@ -12,7 +12,7 @@ from speechbrain.decoders.ctc import ctc_greedy_decode
 from examples import asr_speechbrain, asr_transformers
 from taer_brain import ModelError
 from taer_brain.evaluation.asr import CHALLENGE_MODEL, _pieces, load_transcriber
-from taer_brain.evaluation.transcripts import normalise, word_errors
+from taer_brain.evaluation.words import normalise, word_errors
 from tests.support import hiss, write
 
 pytestmark = pytest.mark.usefixtures("wav2vec2")

@@ -1,7 +1,8 @@
 import pytest
 
 from taer_brain import InputError
-from taer_brain.evaluation.transcripts import normalise, read_transcripts
+from taer_brain.data.transcripts import read_transcripts
+from taer_brain.evaluation.words import normalise
 
 EXPECTED = {"a_1": "hello it's me", "b_2": "café no 5"}
 FORMS = {

@@ -1,36 +1,19 @@
-"""True transcripts, as people save them, and word errors against them."""
+"""True transcripts, as people save them."""
 
 import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
-import jiwer
-
 from taer_brain.audio.reading import SOUND_EXTENSIONS
 from taer_brain.errors import InputError
+from taer_brain.evaluation.words import normalise
 
 ID_COLUMNS = frozenset("id uttid utt utteranceid file filename fileid name path filepath audio wav key".split())
 TEXT_COLUMNS = frozenset("text transcript transcripts transcription sentence words wrd reference label".split())
-
-
-def normalise(text: str) -> str:
-    """Lower case without punctuation. Apostrophes inside words stay, and numbers are not spelt out."""
-    text = re.sub("[\u2018\u2019\u02bc`]", "'", unicodedata.normalize("NFKC", text)).casefold()
-    kept = (
-        c if c == "'" or unicodedata.category(c)[0] in "LNM" else " " * (unicodedata.category(c) != "Cf") for c in text
-    )
-    return " ".join(word.strip("'") for word in "".join(kept).split() if word.strip("'"))
-
-
-def word_errors(reference: str, hypothesis: str) -> tuple[int, int]:
-    """(substitutions, deletions and insertions together, words in the reference)."""
-    counts = jiwer.process_words(reference, hypothesis)
-    return counts.substitutions + counts.deletions + counts.insertions, len(reference.split())
 
 
 def read_text(path: Path) -> str:

@@ -1,0 +1,1 @@
+"""Manifests and transcripts, to data sets, samplers and batches."""
