@@ -1,12 +1,16 @@
-"""What the paper's two models share: the form of the zero-order term, and surrogates that output a spectrum."""
+"""What the paper's two models share: the form of the zero-order term, and the dense surrogates."""
 
 import torch
 from torch import Tensor, nn
 
 from taer_brain.framing import BINS
 from taer_brain.models.beam import steer
+from taer_brain.models.polar import along, log_size
 from taer_brain.models.state import State
-from taer_brain.models.unet import CODE_WIDTH
+from taer_brain.models.stft import magnitude, times_i
+from taer_brain.models.unet import CODE_WIDTH, start_small
+
+MASK_SCALE = 0.2  # slows the output layer, whose steps would otherwise swamp the zero-order term
 
 
 def output_maps(channels: int, filter_and_sum: bool) -> int:
@@ -28,15 +32,30 @@ class DenseSurrogate(nn.Module):
         self.input = nn.Linear(CODE_WIDTH + 2 * BINS, CODE_WIDTH)
         self.body = body
         self.output = nn.Linear(CODE_WIDTH, 2 * BINS)
-        # A small start keeps the untrained orders from drowning the zero-order term.
-        with torch.no_grad():
-            self.output.weight *= 0.01
-            self.output.bias.zero_()
+        start_small(self.output)
 
     def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
         batch = term.shape[1]
         x = self.input(torch.cat([features, term.reshape(-1, batch, 2 * BINS)], -1))
         return self.output(self.body(x, state)).reshape(-1, batch, 2, BINS), features
+
+
+class MaskSurrogate(DenseSurrogate):
+    """The same layers, whose output is a complex mask on H(0), so that they need not learn to copy its phase.
+
+    The first order's term is H(0). It appends that to the features, for the orders after it.
+    """
+
+    def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
+        batch = term.shape[1]
+        if features.shape[-1] == CODE_WIDTH:
+            features = torch.cat([features, term.reshape(-1, batch, 2 * BINS)], -1)
+        code, start = features.split([CODE_WIDTH, 2 * BINS], -1)
+        start = start.reshape(-1, batch, 2, BINS)
+        view = torch.cat([log_size(magnitude(start)), along(term, start)], 2)
+        mask, _ = super().forward(view, code, state)
+        real, imaginary = (MASK_SCALE * mask).split([1, 1], 2)
+        return real * start + imaginary * times_i(start), features
 
 
 class Projected(nn.Module):

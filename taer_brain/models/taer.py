@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from taer_brain.errors import InputError
 from taer_brain.models.attention import AttentionZeroOrder
-from taer_brain.models.dense import DenseSurrogate, Projected, first_term, output_maps
+from taer_brain.models.dense import DenseSurrogate, MaskSurrogate, Projected, first_term, output_maps
 from taer_brain.models.layers import Chain, Recurrent
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Start, TaylorNet, check_settings
@@ -31,8 +31,9 @@ class UNetZeroOrder(nn.Module):
 
 
 class TaEr(TaylorNet):
-    """The defaults are the paper's. The keywords give the rows of its ablation, and our filter-and-sum form.
+    """The defaults are the paper's. The keywords give the rows of its ablation, and three forms of ours.
 
+    Those are `filter_and_sum`, `polar_input` (see `polar_maps`) and `mask_orders` (see `MaskSurrogate`).
     `zero_order` replaces the zero-order module, and `surrogate` makes one module per order; see `TaylorNet`.
     """
 
@@ -47,18 +48,20 @@ class TaEr(TaylorNet):
         unet_blocks: bool = True,
         activation: str = "prelu",
         filter_and_sum: bool = False,
+        polar_input: bool = False,
+        mask_orders: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"separate_encoder": separate_encoder, "unet_blocks": unet_blocks, "filter_and_sum": filter_and_sum}
-        check_settings(order, channels, causal=causal, **switches)
+        check_settings(order, channels, causal=causal, polar_input=polar_input, mask_orders=mask_orders, **switches)
         if backbone not in ("unet", "transformer", "conformer"):
             raise InputError(f"backbone must be unet, transformer or conformer, not {backbone!r}")
         if activation not in ("prelu", "elu"):
             raise InputError(f"activation must be prelu or elu, not {activation!r}")
         if backbone != "unet" and (separate_encoder or not unet_blocks):
             raise InputError("separate_encoder and unet_blocks apply to the unet backbone only; leave them out")
-        style = Style(causal, activation, unet_blocks)
+        style = Style(causal, activation, unet_blocks, polar_input)
         maps = output_maps(channels, filter_and_sum)
         if zero_order is None and backbone == "unet":
             zero_order = UNetZeroOrder(channels, maps, style, separate_encoder)
@@ -67,6 +70,7 @@ class TaEr(TaylorNet):
 
         def papers_surrogate() -> nn.Module:
             lstm = Projected(Recurrent(nn.LSTM, CODE_WIDTH, CODE_WIDTH, causal), residual=True)
-            return DenseSurrogate(Chain([temporal_stack(style), lstm]))
+            body = Chain([temporal_stack(style), lstm])
+            return MaskSurrogate(body) if mask_orders else DenseSurrogate(body)
 
         super().__init__(zero_order, [(surrogate or papers_surrogate)() for _ in range(order)], channels, causal)

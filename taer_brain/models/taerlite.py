@@ -7,8 +7,9 @@ from torch import Tensor, nn
 
 from taer_brain.framing import BINS, RATE
 from taer_brain.models.beam import steer
-from taer_brain.models.dense import DenseSurrogate, Projected
+from taer_brain.models.dense import DenseSurrogate, MaskSurrogate, Projected
 from taer_brain.models.layers import Chain, GroupedGRU, Recurrent, zeroed
+from taer_brain.models.polar import log_size
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude
 from taer_brain.models.taylor import Start, TaylorNet, check_settings
@@ -31,20 +32,23 @@ class ErbZeroOrder(nn.Module):
     pooling: Tensor
     spreading: Tensor
 
-    def __init__(self, channels: int, causal: bool, filter_and_sum: bool) -> None:
+    def __init__(self, channels: int, causal: bool, filter_and_sum: bool, polar_input: bool = False) -> None:
         super().__init__()
+        self.polar_input = polar_input
         member = erb_membership()
         self.register_buffer("pooling", member / member.sum(0), persistent=False)
         self.register_buffer("spreading", member.T.contiguous(), persistent=False)
         self.input = nn.Linear(channels * ERB_BANDS, GAIN_WIDTH)
         self.gru = GroupedGRU(GAIN_WIDTH, causal)
         self.gain = nn.Linear(GAIN_WIDTH, ERB_BANDS)
-        self.encoder = Encoder(channels, Style(causal, unet_blocks=False), width=32)
+        self.encoder = Encoder(channels, Style(causal, unet_blocks=False, polar_input=polar_input), width=32)
         # The GRUs see no phase, so the weights of a beam need the encoder's output too.
         self.weights = zeroed(nn.Linear(GAIN_WIDTH + CODE_WIDTH, channels * 2 * BINS)) if filter_and_sum else None
 
     def forward(self, spectrum: Tensor, state: State) -> Start:
         bands = (magnitude(spectrum) @ self.pooling).reshape(-1, spectrum.shape[1], self.input.in_features)
+        if self.polar_input:
+            bands = log_size(bands)
         hidden = self.gru(self.input(bands), state)
         code, _ = self.encoder(spectrum, state)
         weights = None
@@ -69,7 +73,7 @@ class FrameGain(nn.Module):
 
 
 class TaErLite(TaylorNet):
-    """`zero_order` replaces the zero-order module, and `surrogate` makes one module per order; see `TaylorNet`."""
+    """The defaults are the paper's, and the keywords are those of `TaEr`."""
 
     def __init__(
         self,
@@ -78,16 +82,20 @@ class TaErLite(TaylorNet):
         causal: bool = True,
         *,
         filter_and_sum: bool = False,
+        polar_input: bool = False,
+        mask_orders: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
-        check_settings(order, channels, causal=causal, filter_and_sum=filter_and_sum)
+        switches = {"filter_and_sum": filter_and_sum, "polar_input": polar_input, "mask_orders": mask_orders}
+        check_settings(order, channels, causal=causal, **switches)
 
         def papers_surrogate() -> nn.Module:
-            return DenseSurrogate(Projected(GroupedGRU(CODE_WIDTH, causal), residual=False))
+            body = Projected(GroupedGRU(CODE_WIDTH, causal), residual=False)
+            return MaskSurrogate(body) if mask_orders else DenseSurrogate(body)
 
         super().__init__(
-            ErbZeroOrder(channels, causal, filter_and_sum) if zero_order is None else zero_order,
+            ErbZeroOrder(channels, causal, filter_and_sum, polar_input) if zero_order is None else zero_order,
             [(surrogate or papers_surrogate)() for _ in range(order)],
             channels,
             causal,

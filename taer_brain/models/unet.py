@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.models.layers import Activation, Chain, CumulativeNorm
+from taer_brain.models.polar import polar_maps
 from taer_brain.models.state import State
 
 WIDTH = 64
@@ -20,6 +21,15 @@ class Style:
     causal: bool
     activation: str = "prelu"
     unet_blocks: bool = True
+    polar_input: bool = False
+
+
+def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d) -> None:
+    """Shrink an output layer, so that an untrained model leaves the speech as it is."""
+    assert head.bias is not None
+    with torch.no_grad():
+        head.weight *= 0.01
+        head.bias.zero_()
 
 
 class FrequencyConv(nn.Module):
@@ -87,6 +97,7 @@ class Encoder(nn.Module):
 
     def __init__(self, channels: int, style: Style, width: int = WIDTH) -> None:
         super().__init__()
+        self.polar_input = style.polar_input
         sizes = [2 * channels, width, width, width, width, WIDTH]
         self.stages = nn.ModuleList(
             _stage(sizes[i], sizes[i + 1], 3 if i else 5, False, depth, style)
@@ -95,6 +106,8 @@ class Encoder(nn.Module):
 
     def forward(self, spectrum: Tensor, state: State) -> tuple[Tensor, list[Tensor]]:
         """(time, batch, channels, 2, bins) -> the code, (time, batch, CODE_WIDTH), and each stage's output."""
+        if self.polar_input:
+            spectrum = polar_maps(spectrum)
         x = spectrum.reshape(-1, spectrum.shape[1], 2 * spectrum.shape[2], spectrum.shape[4]).transpose(2, 3)
         skips = []
         for stage in self.stages:
@@ -109,7 +122,9 @@ class Decoder(nn.Module):
     def __init__(self, maps: int, style: Style) -> None:
         super().__init__()
         self.stages = nn.ModuleList(_stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
-        self.stages.append(FrequencyConv(2 * WIDTH, maps, (1, 5), up=True, gated=True))
+        head = FrequencyConv(2 * WIDTH, maps, (1, 5), up=True, gated=True)
+        start_small(head.conv)
+        self.stages.append(head)
 
     def forward(self, code: Tensor, skips: list[Tensor], state: State) -> Tensor:
         """(time, batch, CODE_WIDTH) -> (time, batch, maps, bins)."""

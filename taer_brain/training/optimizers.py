@@ -34,9 +34,9 @@ class Muon(torch.optim.Optimizer):
             for matrix in (matrix for matrix in group["params"] if matrix.grad is not None):
                 average = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
                 average.lerp_(matrix.grad, 1 - group["momentum"])
-                update = orthogonalise(matrix.grad.lerp(average, group["momentum"]))
+                update = orthogonalise(matrix.grad.lerp(average, group["momentum"]).flatten(1))
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
-                matrix.sub_(update, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
+                matrix.sub_(update.reshape(matrix.shape), alpha=group["lr"] * 0.2 * max(update.shape) ** 0.5)
 
 
 def adam(model: nn.Module, lr: float) -> list[torch.optim.Optimizer]:
