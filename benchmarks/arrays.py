@@ -10,15 +10,15 @@ import numpy as np
 
 from benchmarks.data import Utterance, add_data, load_data
 from benchmarks.recognition import CACHE, transcribe
-from taer_brain.corpora import scenes
-from taer_brain.corpora.examples import generator
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import Bank, RoomSpec
 from taer_brain.corpora.simulator import DISTANCE
+from taer_brain.data.pool import Pool
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.evaluation.words import word_errors
 from taer_brain.runtime import enhance, load_model
+from taer_brain.simulation import images
+from taer_brain.simulation.draws import generator
+from taer_brain.simulation.rooms import Bank, RoomSpec
 from taer_brain.spatial.wiener import ArraySettings, beamform
 
 ARRAYS = {"b4": ("ambisonic", 4), "b8": ("ambisonic", 8), "circle": ("circle", 7)}
@@ -32,8 +32,8 @@ def record(utterances: Sequence[Utterance], noise: Pool, array: str, split: str)
     bank = Bank(RoomSpec(kind, RT60, DISTANCE), split, -(-len(utterances) // PER_ROOM), CACHE.parent)
     for number, (name, dry, _) in enumerate(utterances):
         room, rng = bank.room(number), generator(0, name, 0, 0)
-        heard = scenes.aligned_image(dry, room)
-        yield scenes.add_noise(heard, room, noise, rng.uniform(*SNR_DB), rng)[:, :channels].astype(np.float32)
+        heard = images.aligned_image(dry, room)
+        yield images.add_noise(heard, room, noise, rng.uniform(*SNR_DB), rng)[:, :channels].astype(np.float32)
 
 
 def score(estimate: np.ndarray, dry: np.ndarray) -> tuple[float, float, float]:

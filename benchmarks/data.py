@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from taer_brain.audio.reading import find_audio
-from taer_brain.corpora.clips import index
-from taer_brain.corpora.examples import generator
-from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import fixed_choice
+from taer_brain.data.clips import index
+from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.draws import generator
 
 
 class Utterance(NamedTuple):

@@ -11,13 +11,13 @@ from scipy import signal
 
 from benchmarks.data import Utterance, add_data, load_data, mix
 from benchmarks.peers import Peer
-from taer_brain.corpora.examples import generator
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import RoomSpec
+from taer_brain.data.pool import Pool
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.simulation.augment import convolve, from_db, rms
+from taer_brain.simulation.draws import generator
+from taer_brain.simulation.rooms import RoomSpec
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]  # noisy, clean
 Enhancer = Callable[[np.ndarray], np.ndarray]

@@ -2,9 +2,11 @@ import ast
 import os
 import shutil
 import sys
+from importlib.util import resolve_name
 
 import soundfile as sf
 
+import taer_brain
 from tests.support import ROOT, TINY_FLAGS, hiss, shell, write
 
 # A module may import its own layer and those after it.
@@ -14,14 +16,29 @@ LAYERS = """
 """.split()
 
 
+def imported_packages(file):
+    """The parts of taer_brain that a file imports, in any form and at any depth."""
+    package = file.relative_to(ROOT).parent.parts
+    names = []
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), ".".join(package))
+            names += [f"{base}.{alias.name}" for alias in node.names]
+    parts = {name.split(".")[1] for name in names if name.startswith("taer_brain.")}
+    # The root's own names stand for the package that defines them.
+    return {taer_brain._HOMES.get(part, part).split(".")[0] for part in parts}
+
+
 def test_imports_point_downwards():
     upwards = set()
-    for file in (ROOT / "taer_brain").glob("*/*.py"):
-        nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-        modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
-        above = LAYERS[: LAYERS.index(file.parent.name)]
-        name = f"{file.parent.name}/{file.name}"
-        upwards |= {(name, parts[1]) for parts in modules if parts[0] == "taer_brain" and set(parts[1:2]) & set(above)}
+    for file in (ROOT / "taer_brain").rglob("*.py"):
+        home = file.relative_to(ROOT / "taer_brain").parts[0]
+        if home not in ("__init__.py", "__main__.py"):
+            # Modules at the top, such as errors.py, lie below every package.
+            above = LAYERS if home.endswith(".py") else LAYERS[: LAYERS.index(home)]
+            upwards |= {(str(file), name) for name in imported_packages(file) if name in above}
     assert not upwards
 
 

@@ -65,10 +65,10 @@ def _spectrograms(options: Namespace) -> None:
 
 
 def _orders(options: Namespace) -> None:
-    from taer_brain.corpora.examples import fit
     from taer_brain.evaluation.figures import save_errors
     from taer_brain.evaluation.orders import analyse_orders
     from taer_brain.evaluation.pairing import MOST_LENGTH_DIFFERENCE, match
+    from taer_brain.simulation.draws import fit
 
     if options.json:
         require_extension(options.json, ".json")

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora.clips import index
-from taer_brain.corpora.examples import Corpus, Example, Recorded, random_start
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
-from taer_brain.corpora.pool import TRIES, Pool
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
+from taer_brain.data.clips import index
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Example, Recorded
+from taer_brain.data.pool import TRIES, Pool
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.draws import random_start
 
 EXPECTED = """\
   datasets/clean/, datasets/noise/                   the sources; not needed to test

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from taer_brain.corpora.clips import decode_once
-from taer_brain.corpora.examples import Corpus, Recorded
 from taer_brain.corpora.layout import ANY_AUDIO, Layout
-from taer_brain.corpora.mixing import Mixtures
-from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
+from taer_brain.data.clips import decode_once
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Mixtures, Recorded
+from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
+from taer_brain.simulation.mixing import Mixer
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
 
@@ -71,10 +72,9 @@ def prepare(
             notes[-1] += f", and {len(decoded) - silent - len(clips)} with less than {least_db:g} dB of dynamic range"
         return Pool(clips, kind)
 
-    train = Mixtures(
+    mixer = Mixer(
         pool(speech, "training speech", min_speech_range_db),
         pool(noise, "training noise"),
-        train_mixtures,
         snr_db=snr_db_range,
         clean_share=clean_share,
         noise_only_share=noise_only_share,
@@ -84,14 +84,13 @@ def prepare(
         room_tone_share=room_tone_share,
         rounding_share=rounding_share,
     )
-    valid = replace(
-        train,
+    valid_mixer = replace(
+        mixer,
         speech=pool(valid_speech, "validation speech", min_speech_range_db),
         noise=pool(valid_noise, "validation noise"),
-        count=valid_mixtures,
         vary_voices=False,
     )
-    return Corpus(train, valid, None, notes)
+    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), None, notes)
 
 
 def _pairs(

@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 
 from taer_brain.audio.reading import find_audio
-from taer_brain.corpora.clips import index
-from taer_brain.corpora.examples import Corpus, Pair, Recorded
 from taer_brain.corpora.layout import Layout, size_note
 from taer_brain.corpora.simulator import MARKER
+from taer_brain.data.clips import index
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Pair, Recorded
 from taer_brain.data.transcripts import read_text, texts_beside
 from taer_brain.errors import InputError
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from taer_brain.audio.reading import find_audio
-from taer_brain.corpora.clips import Clip, index
-from taer_brain.corpora.examples import Pair
+from taer_brain.data.clips import Clip, index
+from taer_brain.data.examples import Pair
 from taer_brain.errors import InputError
 
 ANY_AUDIO = "  audio files (WAV, FLAC, OGG, MP3, ...) at any depth and rate"

@@ -9,10 +9,10 @@ import soundfile as sf
 from scipy.io import loadmat, matlab
 
 from taer_brain.audio.reading import SOUND_EXTENSIONS, find_audio
-from taer_brain.corpora.clips import index
 from taer_brain.corpora.layout import Layout
-from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import fixed_choice, hold_out_noises
+from taer_brain.data.clips import index
+from taer_brain.data.pool import Pool
 from taer_brain.files import atomic
 
 NOISEX_RATE = 19980

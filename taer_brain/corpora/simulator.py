@@ -8,18 +8,18 @@ import numpy as np
 import soundfile as sf
 from tqdm import tqdm
 
-from taer_brain.corpora import scenes
-from taer_brain.corpora.clips import Clip, index
-from taer_brain.corpora.examples import generator, random_start
 from taer_brain.corpora.layout import ANY_AUDIO, Layout
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import Bank, RoomSpec
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
+from taer_brain.data.clips import Clip, index
+from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
 from taer_brain.files import atomic
 from taer_brain.framing import RATE
+from taer_brain.simulation import images
 from taer_brain.simulation.augment import rms
+from taer_brain.simulation.draws import generator, random_start
+from taer_brain.simulation.rooms import Bank, RoomSpec
 
 MARKER = "SIMULATED.txt"
 LONGEST_SAMPLES = 12 * RATE
@@ -94,8 +94,8 @@ def _write_split(
         dry = clip.read(random_start(rng, clip.samples, LONGEST_SAMPLES), LONGEST_SAMPLES)[:, 0]
         if not dry.any():
             raise InputError(f"{clip.path} is silent, or has 12 s of silence; remove or trim it")
-        heard = scenes.aligned_image(dry, room) if aligned else scenes.image(dry, room.responses[0])
-        mixture = scenes.add_noise(heard * (rms(dry) / rms(heard[:, 0])), room, noise, rng.uniform(*snr_db), rng)
+        heard = images.aligned_image(dry, room) if aligned else images.image(dry, room.responses[0])
+        mixture = images.add_noise(heard * (rms(dry) / rms(heard[:, 0])), room, noise, rng.uniform(*snr_db), rng)
         gain = min(1.0, 0.99 / max(np.abs(mixture).max(), np.abs(dry).max()))
         name = f"{clip.name}-{number:05d}"
         sf.write(folder / "data" / f"{name}_A.wav", gain * mixture[:, :4], RATE)

@@ -6,15 +6,18 @@ from pathlib import Path
 
 from numpy.random import Generator
 
-from taer_brain.corpora import noises, scenes
-from taer_brain.corpora.clips import Clip, index
-from taer_brain.corpora.examples import Corpus, Example, generator, random_start
+from taer_brain.corpora import noises
 from taer_brain.corpora.layout import Layout, size_note
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import Bank, RoomSpec
+from taer_brain.data.clips import Clip, index
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Example
+from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
+from taer_brain.simulation import images
+from taer_brain.simulation.draws import generator, random_start
+from taer_brain.simulation.rooms import Bank, RoomSpec
 
 EXPECTED = "  LibriSpeech/{train-clean-100,dev-clean,test-clean}/<speaker>/<chapter>/<speaker>-<chapter>-<n>.flac"
 FULL_SIZES = {"train-clean-100": 28539, "dev-clean": 2703, "test-clean": 2620}
@@ -44,9 +47,9 @@ class Scenes:
         clip, testing = self.clips[index % len(self.clips)], self.bank.split == "test-clean"
         room = self.bank.room(index if testing else int(rng.integers(self.bank.count)))
         dry = clip.read(random_start(rng, clip.samples, samples), samples)[:, 0]
-        noisy = scenes.add_noise(scenes.image(dry, room.responses[0]), room, self.noise, rng.uniform(*self.snr_db), rng)
+        noisy = images.add_noise(images.image(dry, room.responses[0]), room, self.noise, rng.uniform(*self.snr_db), rng)
         oracles = testing and self.channels > 1
-        early = scenes.image(dry, room.responses[0, : room.arrival + EARLY_SAMPLES, : MICROPHONES if oracles else 1])
+        early = images.image(dry, room.responses[0, : room.arrival + EARLY_SAMPLES, : MICROPHONES if oracles else 1])
         name, text = f"{index:03d}_{clip.name}", self.texts.get(clip.name)
         return Example(name, noisy[:, : self.channels], early[:, 0], text, speech_image=early if oracles else None)
 

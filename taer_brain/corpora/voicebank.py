@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from taer_brain.corpora.examples import Corpus, Pair, Recorded
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Pair, Recorded
 from taer_brain.data.transcripts import read_transcripts
 
 EXPECTED = """\

@@ -10,15 +10,17 @@ from numpy.random import Generator
 
 from taer_brain.audio.reading import find_audio
 from taer_brain.corpora import noises
-from taer_brain.corpora.clips import Clip, index
-from taer_brain.corpora.examples import Corpus, Example, generator, random_start
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
-from taer_brain.corpora.pool import Pool
 from taer_brain.corpora.splits import fixed_choice, hold_out
+from taer_brain.data.clips import Clip, index
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Example
+from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import read_text
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.draws import generator, random_start
 
 EXPECTED = """\
   [11-13.1/]wsj0/doc/indices/train/tr_s_wv1.ndx    the list that defines SI-84

@@ -12,10 +12,11 @@ import speechbrain as sb
 import torch
 from torch import Tensor, nn
 
-from taer_brain.corpora.examples import Examples, generator
+from taer_brain.data.examples import Examples
 from taer_brain.errors import TaErError
 from taer_brain.framing import RATE
 from taer_brain.models.taylor import Series, TaylorNet
+from taer_brain.simulation.draws import generator
 from taer_brain.training.checkpoints import AtomicCheckpointer
 from taer_brain.training.data import Batch, Batches, Loader, epoch_batches, to_samples, training_subset
 from taer_brain.training.distributed import gather, rank_and_world

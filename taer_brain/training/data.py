@@ -9,9 +9,10 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from taer_brain.corpora.examples import Example, Examples, fit, generator
+from taer_brain.data.examples import Example, Examples
 from taer_brain.errors import InputError, TaErError
 from taer_brain.framing import RATE
+from taer_brain.simulation.draws import fit, generator
 
 
 class Batch(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 
 from taer_brain import tagged_yaml
-from taer_brain.corpora.examples import Corpus
+from taer_brain.data.corpus import Corpus
 from taer_brain.errors import InputError, TaErError, exit_on_error
 from taer_brain.files import atomic, write_text
 from taer_brain.storage import folder as storage

@@ -13,7 +13,8 @@ import torch
 from speechbrain.utils.distributed import infer_device
 from tqdm import tqdm
 
-from taer_brain.corpora.examples import Corpus, Example, generator
+from taer_brain.data.corpus import Corpus
+from taer_brain.data.examples import Example
 from taer_brain.data.transcripts import read_transcripts
 from taer_brain.errors import InputError
 from taer_brain.evaluation import results
@@ -21,6 +22,7 @@ from taer_brain.evaluation.scoring import Item, Scorer, Scores
 from taer_brain.files import atomic, write_json
 from taer_brain.framing import RATE
 from taer_brain.models import TaylorNet
+from taer_brain.simulation.draws import generator
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
 from taer_brain.training.distributed import gather, rank_and_world

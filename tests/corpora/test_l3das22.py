@@ -3,7 +3,7 @@ import pytest
 
 from taer_brain import InputError
 from taer_brain.corpora import l3das22
-from taer_brain.corpora.examples import generator
+from taer_brain.simulation.draws import generator
 from tests.support import hiss, write
 
 # The folders that hold data/ and labels/, for training, then dev, then any test split.

@@ -3,13 +3,14 @@ import pytest
 import soundfile as sf
 from scipy import signal
 
-from taer_brain.corpora.clips import index
-from taer_brain.corpora.examples import generator
-from taer_brain.corpora.mixing import Mixtures
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import RoomSpec
 from taer_brain.corpora.splits import hold_out_speakers
+from taer_brain.data.clips import index
+from taer_brain.data.examples import Mixtures
+from taer_brain.data.pool import Pool
 from taer_brain.simulation import augment
+from taer_brain.simulation.draws import generator
+from taer_brain.simulation.mixing import Mixer
+from taer_brain.simulation.rooms import RoomSpec
 from tests.support import hiss, level_db, write
 
 PLAIN = dict.fromkeys(("clean_share", "noise_only_share", "reverb_share", "band_limit_share", "clipping_share"), 0)
@@ -20,7 +21,7 @@ def mix(sources, tmp_path):
     speech, noise = (Pool(index(sorted(sources.glob(f"{k}/**/*.wav")), tmp_path), k) for k in ("speech", "noise"))
 
     def examples(count, **settings):
-        mixtures = Mixtures(speech, noise, count, **settings)
+        mixtures = Mixtures(Mixer(speech, noise, **settings), count)
         return [mixtures.get(number, generator(0, "train", 0, number), 16000) for number in range(count)]
 
     return examples

@@ -6,7 +6,7 @@ from scipy.io import savemat
 
 from taer_brain import InputError
 from taer_brain.corpora import demo
-from taer_brain.corpora.examples import generator
+from taer_brain.simulation.draws import generator
 from taer_brain.training.config import load_settings
 from taer_brain.training.recipe import _prepare
 from tests.support import hiss, level_db, write

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from taer_brain import TaErEnhancer
-from taer_brain.corpora.examples import Example
+from taer_brain.data.examples import Example
 from taer_brain.models import TaErBand
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.data import collate, epoch_batches, training_subset

@@ -1,6 +1,5 @@
 """What a corpus hands to training: sets of examples that depend only on seed, epoch and index."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -8,8 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora.clips import Clip
+from taer_brain.data.clips import Clip
 from taer_brain.framing import RATE
+from taer_brain.simulation.draws import fit, random_start
+from taer_brain.simulation.mixing import Mixer
 
 
 class Example(NamedTuple):
@@ -29,24 +30,6 @@ class Examples(Protocol):
 
     def seconds(self, index: int) -> float:
         """How long that example is."""
-
-
-@dataclass
-class Corpus:
-    """`train` and `valid` are None where only the test split was asked for. `test` is None where there is none."""
-
-    train: Examples | None
-    valid: Examples | None
-    test: Examples | None
-    notes: list[str] = field(default_factory=list)  # what a reader of the results must know about the data
-
-
-def generator(seed: int, split: str, epoch: int, index: int) -> Generator:
-    return np.random.default_rng([seed, zlib.crc32(split.encode()), epoch, index])
-
-
-def random_start(rng: Generator, available: int, wanted: int | None) -> int:
-    return 0 if wanted is None or available <= wanted else int(rng.integers(available - wanted + 1))
 
 
 class Pair(NamedTuple):
@@ -82,8 +65,20 @@ class Recorded:
         return self.pairs[index].inputs[0].samples / RATE
 
 
-def fit(x: np.ndarray, samples: int) -> np.ndarray:
-    """Cut or zero-pad the first axis to `samples`."""
-    out = np.zeros((samples, *x.shape[1:]), np.float32)
-    out[: len(x)] = x[:samples]
-    return out
+@dataclass
+class Mixtures:
+    """`count` examples per epoch, mixed on the fly."""
+
+    mixer: Mixer
+    count: int
+    length_seconds: float = 6.0
+
+    def __len__(self) -> int:
+        return self.count
+
+    def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
+        noisy, target = self.mixer.draw(rng, samples or round(self.length_seconds * RATE))
+        return Example(f"mixture_{index:06d}", noisy[:, None], target)
+
+    def seconds(self, index: int) -> float:
+        return self.length_seconds

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from tqdm import tqdm
 
-from taer_brain.corpora.examples import generator
 from taer_brain.errors import InputError
 from taer_brain.files import atomic
 from taer_brain.framing import RATE
+from taer_brain.simulation.draws import generator
 
 SOUND_SPEED = 343.0
 FILTER_DELAY = 40  # pyroomacoustics delays every response by half its interpolation filter

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from taer_brain.corpora.pool import Pool
-from taer_brain.corpora.rooms import SOURCES, Room
 from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.draws import Recordings
+from taer_brain.simulation.rooms import SOURCES, Room
 
 
 def image(source: np.ndarray, responses: np.ndarray) -> np.ndarray:
@@ -19,7 +19,7 @@ def aligned_image(dry: np.ndarray, room: Room) -> np.ndarray:
     return image(np.pad(dry, (0, room.arrival)), room.responses[0])[room.arrival :]
 
 
-def add_noise(heard: np.ndarray, room: Room, noise: Pool, snr_db: float, rng: Generator) -> np.ndarray:
+def add_noise(heard: np.ndarray, room: Room, noise: Recordings, snr_db: float, rng: Generator) -> np.ndarray:
     """One to three static sources. The SNR is that of channel 0, against the reverberant speech."""
     run_in = room.responses.shape[1]  # the noise already fills the room when the clip starts
     places = room.responses[1 : 1 + rng.integers(1, SOURCES)]

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora.clips import Clip
-from taer_brain.corpora.examples import random_start
+from taer_brain.data.clips import Clip
 from taer_brain.errors import InputError
+from taer_brain.simulation.draws import random_start
 
 logger = logging.getLogger(__name__)
 TRIES = 100

@@ -5,24 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from taer_brain.corpora.examples import Example, fit
-from taer_brain.corpora.pool import Pool
-from taer_brain.framing import RATE
 from taer_brain.simulation import augment
 from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.draws import Recordings, fit
 
 ROOM_TONE_DB = (-48, -32)  # against the speech
 QUIET_FILE_DBFS = (-68, -50)
 
 
 @dataclass
-class Mixtures:
-    """`count` examples per epoch. The shares are the chances that an example gets each treatment."""
+class Mixer:
+    """The shares are the chances that an example gets each treatment."""
 
-    speech: Pool
-    noise: Pool
-    count: int
-    length_seconds: float = 6.0
+    speech: Recordings
+    noise: Recordings
     snr_db: tuple[float, float] = (-5, 25)
     clean_share: float = 0.04
     noise_only_share: float = 0.02
@@ -33,14 +29,8 @@ class Mixtures:
     room_tone_share: float = 0.0
     rounding_share: float = 0.0
 
-    def __len__(self) -> int:
-        return self.count
-
-    def seconds(self, index: int) -> float:
-        return self.length_seconds
-
-    def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
-        samples = samples or round(self.length_seconds * RATE)
+    def draw(self, rng: Generator, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mixture and its target, each (samples,)."""
         heard = target = self._voice(rng, samples)
         noise = self._noise(rng, samples)
         if rng.random() < self.reverb_share:
@@ -68,7 +58,7 @@ class Mixtures:
         if self.rounding_share and rng.random() < self.rounding_share:
             both[0] = augment.round_to_16_bits(both[0], rng.uniform(*QUIET_FILE_DBFS))
         noisy, target = (both * 0.03).astype(np.float32)
-        return Example(f"mixture_{index:06d}", noisy[:, None], target)
+        return noisy, target
 
     def _voice(self, rng: Generator, samples: int) -> np.ndarray:
         """Speech at unit RMS while it lasts, often with a pause before or after."""

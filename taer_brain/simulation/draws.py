@@ -1,0 +1,27 @@
+"""Random draws that depend on nothing but their place in a run."""
+
+import zlib
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+
+class Recordings(Protocol):
+    def segment(self, rng: Generator, samples: int) -> np.ndarray:
+        """Exactly `samples` of sound."""
+
+
+def generator(seed: int, split: str, epoch: int, index: int) -> Generator:
+    return np.random.default_rng([seed, zlib.crc32(split.encode()), epoch, index])
+
+
+def random_start(rng: Generator, available: int, wanted: int | None) -> int:
+    return 0 if wanted is None or available <= wanted else int(rng.integers(available - wanted + 1))
+
+
+def fit(x: np.ndarray, samples: int) -> np.ndarray:
+    """Cut or zero-pad the first axis to `samples`."""
+    out = np.zeros((samples, *x.shape[1:]), np.float32)
+    out[: len(x)] = x[:samples]
+    return out
