@@ -30,7 +30,7 @@ setup(
     },
     include_package_data=False,
     install_requires=[
-        "av>=14.2",
+        "av>=16.1",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
         "jiwer>=3",

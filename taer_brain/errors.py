@@ -3,8 +3,10 @@
 import errno
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
+
+LIGHT_DISTRIBUTION = "taer-brain-runtime"
 
 
 class TaErError(Exception):
@@ -27,7 +29,9 @@ def require(purpose: str, *modules: str) -> None:
     """Fail early, and with the remedy, if an optional dependency is missing."""
     missing = [name for name in modules if find_spec(name) is None]
     if missing:
-        raise TaErError(f'{purpose} needs {" and ".join(missing)}; in the checkout, run: pip install ".[all]"')
+        # The light distribution has the same files, and must go first.
+        first = "" if find_spec("torch") else f"`pip uninstall {LIGHT_DISTRIBUTION}`, then "
+        raise TaErError(f'{purpose} needs {" and ".join(missing)}; in the checkout, run: {first}pip install ".[all]"')
 
 
 @contextmanager
@@ -39,8 +43,16 @@ def exit_on_error() -> Iterator[None]:
         sys.exit(f"error: {error}")
     except OSError as error:
         sys.exit(f"error: {describe(error)}")
+    except ModuleNotFoundError as error:
+        sys.exit(
+            f"error: this needs {error.name or error}, which comes with the full package; "
+            f"run `pip uninstall {LIGHT_DISTRIBUTION}`, then `pip install .` in the checkout"
+        )
+    except MemoryError:
+        sys.exit("error: the memory ran out; close other programs, or use fewer --jobs or shorter files")
     except KeyboardInterrupt:
-        print("interrupted; repeat the command to continue", file=sys.stderr)
+        with suppress(OSError):  # the terminal may be gone
+            print("interrupted; repeat the command to continue", file=sys.stderr)
         sys.exit(130)
 
 

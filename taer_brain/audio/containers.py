@@ -1,88 +1,252 @@
-"""M4A and video files, through FFmpeg. A video keeps its picture and its other tracks as they are."""
+"""Compressed sound and video, through FFmpeg. The picture, other tracks, tags and chapters stay as they are."""
 
-from collections.abc import Iterable
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
 
-from taer_brain.audio.reading import VIDEO_EXTENSIONS, Reader
-from taer_brain.errors import InputError
+from taer_brain.audio.carrying import carry_flac_blocks, carry_id3
+from taer_brain.audio.decoding import Track
+from taer_brain.audio.details import Details, descriptive, is_cover, is_generated
+from taer_brain.audio.encoding import MP4_FAMILY, Encoding, choose_encoding, vorbis_level
+from taer_brain.audio.formats import VIDEO_EXTENSIONS, Format
+from taer_brain.audio.reading import Reader
+from taer_brain.audio.samples import write_samples
+from taer_brain.errors import AudioWarning, InputError
 
-_ENCODERS = {".webm": "libopus", ".mkv": "flac", ".avi": "pcm_s16le", ".wma": "wmav2"}
-_MP4_FAMILY = (".m4a", ".mp4", ".m4v", ".mov")
-BITS_PER_SAMPLE = 2.5
+_HOLD_COVERS = ("flac", "mp3", "mp4")
+_HOLD_TRACKS = ("matroska", "mp4", "webm")  # even under an extension for sound alone
+_BRANDS = {".m4a": "M4A ", ".m4b": "M4B ", ".m4r": "M4A "}
+_WEBM_CODECS = ("av1", "opus", "vorbis", "vp8", "vp9", "webvtt")
+_VORBIS_ORDERS = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 4, 5, 3],
+    7: [0, 2, 1, 5, 6, 4, 3],
+    8: [0, 2, 1, 6, 7, 4, 5, 3],
+}
+_AUDIBLE = 1e-3
 
 
-def write_container(partial: Path, path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> None:
-    suffix, rate = path.suffix.lower(), like.header.rate
-    # MP4 notes the true length in the movie's time scale, which by default counts milliseconds.
-    options = {"movie_timescale": str(rate)} if suffix in _MP4_FAMILY else {}
+def write_container(
+    partial: Path,
+    path: Path,
+    form: Format,
+    blocks: Iterable[np.ndarray],
+    like: Reader,
+    channels: int,
+    bit_rate: int | None,
+) -> None:
     try:
+        encoding = choose_encoding(path, form, like, channels, bit_rate)
         with ExitStack() as stack:
-            output = stack.enter_context(av.open(f"file:{partial}", "w", container_options=options))
-            source = like.reopen_container() if suffix in VIDEO_EXTENSIONS else None
-            others = _Others(source and stack.enter_context(source), output, like.track_index)
-            track = _add_sound(output, suffix, like, channels)
-            others.add_streams(("audio", "subtitle"))
-            position = first = round(like.start_seconds * rate) if source else 0
-            for block in (block for block in blocks if len(block)):
-                frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block).reshape(1, -1), "flt", track.layout.name)
-                frame.rate, frame.time_base, frame.pts = rate, Fraction(1, rate), position
-                position += len(block)
-                output.mux(track.encode(frame))
-                others.copy(position / rate)
-            if position == first:
-                raise InputError(f"{like.name} has no samples, and {suffix} cannot hold none; write a .wav file")
-            output.mux(track.encode())
-            others.copy(float("inf"))
+            own = like.track if like.has_track else None
+            source = stack.enter_context(own.open()) if own else None
+            _Writer(path, form, like, encoding, source).write(partial, _not_empty(blocks, like, path), channels)
     except (OSError, InputError):
         raise
     except (av.FFmpegError, ValueError) as error:
         raise InputError(
-            f"{path} cannot hold {channels} channel(s) at {rate} Hz, or the input's other tracks ({error}); "
-            "write a .wav file, or keep the input's extension"
+            f"{path} cannot hold {channels} channel(s) at {like.header.rate} Hz and this bit rate, or the input's "
+            f"picture ({error}); write a .wav or .mkv file, or keep the input's extension"
         ) from error
+    if own and (own.container, form.muxer) in (("mp3", "mp3"), ("mp3", "mp2"), ("aac", "adts")):
+        carry_id3(like.path, partial)
+    if own and own.container == form.muxer == "flac" and channels == own.channels:
+        carry_flac_blocks(like.path, partial)
+    # Opus is always played at 48 kHz.
+    if encoding.rate != like.header.rate and encoding.codec != "opus":
+        message = f"{path} has {encoding.rate} Hz, because {encoding.codec} cannot hold {like.header.rate} Hz"
+        warnings.warn(message, AudioWarning, 2)
 
 
-def _add_sound(output: Any, suffix: str, like: Reader, channels: int) -> Any:
-    own = like.codec or ""
-    lossless = own.startswith(("alac", "flac", "pcm_")) and own in output.supported_codecs
-    encoder = own if lossless else _ENCODERS.get(suffix, "aac")
-    layout = like.layout if like.layout and channels == like.header.channels else f"{channels}c"
-    rates = av.Codec(encoder, "w").audio_rates
-    if encoder == "libopus" and rates and like.header.rate not in rates:
-        encoder = "libvorbis"
-    track = output.add_stream(encoder, like.header.rate, layout=layout)
-    if encoder in ("aac", "libopus", "wmav2"):
-        track.bit_rate = channels * int(max(24000, BITS_PER_SAMPLE * min(like.header.rate, 48000)))
-    return track
+def _not_empty(blocks: Iterable[np.ndarray], like: Reader, path: Path) -> Iterator[np.ndarray]:
+    filled = (block for block in blocks if len(block))
+    first = next(filled, None)
+    if first is None:
+        raise InputError(f"{like.name} has no samples, and {path.suffix} cannot hold none; write a .wav file")
+    return chain([first], filled)
 
 
-class _Others:
-    """The source's other tracks, copied packet by packet in step with the new sound."""
+class _Writer:
+    """The new sound, and the source's other tracks copied packet by packet in step with it."""
 
-    def __init__(self, source: Any, output: Any, replaced: int | None) -> None:
-        self.output, self.twins = output, dict[int, Any]()
-        self.streams = [stream for stream in source.streams if stream.index != replaced] if source else []
-        self.packets = source.demux() if source else iter(())
-        if source:
-            output.metadata.update(source.metadata)
-        self.add_streams(("video",))
+    def __init__(self, path: Path, form: Format, like: Reader, encoding: Encoding, source: Any) -> None:
+        self.path, self.like, self.encoding, self.source = path, like, encoding, source
+        self.own: Track | None = like.track if source else None
+        self.details = Details.of(self.own) if self.own else Details()
+        self.muxer = form.muxer
+        self.others = [stream for stream in source.streams if self._belongs(stream)] if source else []
+        self.muxer = self._choose_muxer()
+        self.twins: dict[int, Any] = {}
+        self.packets = source.demux() if self.others else iter(())
 
-    def add_streams(self, kinds: tuple[str, ...]) -> None:
-        for stream in (stream for stream in self.streams if stream.type in kinds):
-            self.twins[stream.index] = self.output.add_stream_from_template(stream, opaque=True)
-            self.twins[stream.index].metadata.update(stream.metadata)
+    def _belongs(self, stream: Any) -> bool:
+        if stream.index == self.like.track.index or is_generated(stream):
+            return False
+        if is_cover(stream):
+            return self.muxer in _HOLD_COVERS
+        if stream.type in ("attachment", "data"):
+            return stream.type == "attachment" and self.muxer == "matroska"
+        if not stream.codec_context:
+            return False
+        return self.path.suffix.lower() in VIDEO_EXTENSIONS or (stream.type != "video" and self.muxer in _HOLD_TRACKS)
 
-    def copy(self, until_seconds: float) -> None:
-        for packet in self.packets:
-            if packet.size and packet.stream.index in self.twins:
-                seconds = (packet.dts or packet.pts or 0) * packet.time_base
-                packet.stream = self.twins[packet.stream.index]
-                self.output.mux(packet)
-                if seconds > until_seconds:
-                    return
+    def _choose_muxer(self) -> str:
+        pictures = [s.codec_context.codec.canonical_name for s in self.others if s.type == "video"]
+        if self.muxer == "webm" and not set(_WEBM_CODECS) >= {self.encoding.codec, *pictures}:
+            # Browsers record H.264 so.
+            if self.like.path.suffix.lower() != self.path.suffix.lower():
+                message = f"{self.path} is Matroska inside, because WebM has no place for {', '.join(pictures)}"
+                warnings.warn(f"{message}; name it .mkv if a player refuses it", AudioWarning, 2)
+            return "matroska"
+        return self.muxer
+
+    def _options(self) -> dict[str, str]:
+        if self.muxer == "mp3":
+            return {"id3v2_version": "3"}  # Windows shows no cover from version 4
+        if self.muxer not in MP4_FAMILY:
+            return {}
+        # MP4 notes the true length in the movie's time scale, which by default counts milliseconds.
+        options = {"movie_timescale": str(self.encoding.rate), "movflags": "+faststart"}
+        if brand := _BRANDS.get(self.path.suffix.lower()):
+            options["brand"] = brand
+        if any(name.startswith("com.") for name in self.details.tags) and not self.details.covers:
+            options["movflags"] += "+use_metadata_tags"  # phones' own tags
+        return options
+
+    def write(self, partial: Path, blocks: Iterator[np.ndarray], channels: int) -> None:
+        keeps_time = any(not is_cover(stream) for stream in self.others)
+        start = self.own.start_seconds if self.own and keeps_time else 0.0
+        with ExitStack() as stack:
+            vorbis = None
+            if self.encoding.codec == "vorbis":
+                vorbis = stack.enter_context(self._as_vorbis(partial, blocks, channels))
+            output = stack.enter_context(av.open(f"file:{partial}", "w", self.muxer, container_options=self._options()))
+            sound = self._add_streams(output, vorbis)
+            self._add_details(output, sound)
+            output.start_encoding()
+            packets = _moved(vorbis, sound, start) if vorbis else self._encoded(sound, blocks, start)
+            self._copy_others(output, start)
+            copied = start
+            for packet in packets:
+                seconds = float((packet.pts or 0) * packet.time_base)
+                output.mux(packet)
+                if seconds > copied:
+                    copied = self._copy_others(output, seconds)
+            self._copy_others(output, np.inf)
+
+    def _add_streams(self, output: Any, vorbis: Any) -> Any:
+        """In the source's order. Returns the one for the new sound."""
+        place = self.own.index if self.own else 0
+        for stream in self.others:
+            if stream.index < place and not is_cover(stream):
+                self._add_twin(output, stream)
+        sound = output.add_stream_from_template(vorbis, opaque=True) if vorbis else self.encoding.add_to(output)
+        for stream in self.others:
+            if stream.index > place or is_cover(stream):
+                self._add_twin(output, stream)
+        return sound
+
+    def _add_twin(self, output: Any, stream: Any) -> None:
+        essential = stream.type == "video" and not is_cover(stream)
+        # Any other track that does not fit is named in a warning afterwards.
+        with suppress(*() if essential else (ValueError,)):
+            twin = self.twins[stream.index] = output.add_stream_from_template(stream, opaque=True)
+            twin.metadata.update(stream.metadata)
+            twin.disposition = stream.disposition
+            if essential and self.muxer in MP4_FAMILY and stream.codec_tag == "hvc1":
+                twin.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's default
+
+    def _add_details(self, output: Any, sound: Any) -> None:
+        if self.own is None:
+            return
+        output.metadata.update(self.details.tags)
+        if self.own.container != "ogg" and self.muxer != "ogg":
+            old = self.source.streams[self.own.index]
+            sound.metadata.update(descriptive(old.metadata))
+            sound.disposition = old.disposition
+        if self.muxer in ("flac", "ogg"):
+            output.metadata.update(self.details.chapter_comments())
+        else:
+            output.set_chapters(self.source.chapters())
+        if self.muxer == "ogg":
+            sound.metadata.update(self.details.cover_comment())
+        if self.muxer == "matroska":
+            for number, (kind, picture) in enumerate(self.details.covers):
+                output.add_attachment(f"cover{number or ''}.{kind.partition('/')[2]}", kind, picture)
+
+    def _copy_others(self, output: Any, until_seconds: float) -> float:
+        """Returns how far they have got."""
+        # Damage ends the sound too, which is where it is reported.
+        with suppress(av.InvalidDataError, IndexError):
+            for packet in self.packets:
+                if packet.size and packet.stream.index in self.twins:
+                    seconds = float((packet.dts or packet.pts or 0) * packet.time_base)
+                    packet.stream = self.twins[packet.stream.index]
+                    output.mux(packet)
+                    if seconds > until_seconds:
+                        return seconds
+        return np.inf
+
+    def _encoded(self, sound: Any, blocks: Iterator[np.ndarray], start: float) -> Iterator[Any]:
+        rate = self.like.header.rate
+        delay = round(self.encoding.delay(self.muxer, sound.frame_size) * rate / self.encoding.rate)
+        position = round(start * rate) + delay
+        for block in self._earlier(blocks, delay):
+            interleaved = np.ascontiguousarray(block, np.float32).reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(interleaved, "flt", sound.layout.name)
+            frame.rate, frame.time_base, frame.pts = rate, Fraction(1, rate), position
+            position += len(block)
+            yield from sound.encode(frame)
+        yield from sound.encode()
+
+    def _earlier(self, blocks: Iterator[np.ndarray], samples: int) -> Iterator[np.ndarray]:
+        """The sound moved forward by the encoder's delay, so that it is heard on time."""
+        first = next(blocks)
+        if samples < 0:
+            yield np.zeros((-samples, first.shape[1]), np.float32)
+        while len(first) <= samples and (more := next(blocks, None)) is not None:
+            first = np.concatenate([first, more])
+        samples = min(max(0, samples), len(first) - 1)
+        # Where the input has the same codec, this stretch is its own encoder's delay.
+        if np.abs(first[:samples]).max(initial=0) > _AUDIBLE and not (
+            self.own and self.own.codec == self.encoding.codec
+        ):
+            warnings.warn(
+                f"{self.path} stays in sync at the cost of its first {1000 * samples / self.like.header.rate:.0f} ms, "
+                "which this format spends on starting the encoder; .m4a, .mp4 and .mkv keep them",
+                AudioWarning,
+                2,
+            )
+        yield first[samples:]
+        yield from blocks
+
+    @contextmanager
+    def _as_vorbis(self, partial: Path, blocks: Iterator[np.ndarray], channels: int) -> Iterator[Any]:
+        """The sound, encoded by libsndfile, as a stream to copy."""
+        rate, order = self.encoding.rate, _VORBIS_ORDERS.get(channels, list(range(channels)))
+        level = vorbis_level(rate, channels, self.encoding.bit_rate or 0)
+        bare = partial.with_name(f"{partial.stem}-vorbis.ogg")
+        try:
+            write_samples(
+                bare, self.path, (block[:, order] for block in blocks), rate, channels, ("OGG", "VORBIS"), level=level
+            )
+            with av.open(f"file:{bare}") as container:
+                yield container.streams.audio[0]
+        finally:
+            bare.unlink(missing_ok=True)
+
+
+def _moved(source: Any, target: Any, start: float) -> Iterator[Any]:
+    shift = round(start / source.time_base)
+    for packet in source.container.demux(source):
+        if packet.size:
+            packet.pts, packet.dts, packet.stream = packet.pts + shift, packet.dts + shift, target
+            yield packet

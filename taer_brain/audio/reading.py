@@ -1,23 +1,32 @@
-"""The one gate through which audio files come in: libsndfile first, then FFmpeg for what that cannot open."""
+"""The one gate through which audio files come in. libsndfile reads plain samples and seeks; FFmpeg decodes the rest."""
 
 import os
-import re
+import shutil
+import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import soundfile as sf
 
+from taer_brain.audio.formats import SOUND_EXTENSIONS, VIDEO_EXTENSIONS
+from taer_brain.audio.structure import Extent, Window, sample_extent
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 
-SOUND_EXTENSIONS = frozenset(
-    ".wav .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .caf .w64 .rf64 .amb .sph .wv1 .m4a .aac .wma".split()
-)
-VIDEO_EXTENSIONS = frozenset(".mp4 .m4v .mov .mkv .webm .avi".split())
+if TYPE_CHECKING:
+    from taer_brain.audio.decoding import Track
+
+__all__ = ["SOUND_EXTENSIONS", "VIDEO_EXTENSIONS", "Header", "Reader", "find_audio", "load", "load_mono", "resample"]
+
 BLOCK_SAMPLES = 2**15
+PLAIN_SUBTYPES = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_UNKNOWN_LENGTH = 2**62
+_PADDING_SECONDS = 0.5
 
 Source = str | os.PathLike[str] | IO[bytes]
 
@@ -25,7 +34,7 @@ Source = str | os.PathLike[str] | IO[bytes]
 class Header(NamedTuple):
     rate: int
     channels: int
-    samples: int  # as the file declares; 0 if it does not say
+    samples: int  # of lossy sound, to within its encoder's padding
 
 
 def find_audio(folder: Path, extensions: frozenset[str] | None = SOUND_EXTENSIONS) -> list[Path]:
@@ -41,150 +50,203 @@ def find_audio(folder: Path, extensions: frozenset[str] | None = SOUND_EXTENSION
 
 
 class Reader:
-    """An open audio file. `format` and `subtype` are libsndfile's; `codec`, `layout` and `track_index` FFmpeg's."""
+    """An open audio file. A pipe or a file object is first copied to a temporary file, at `path`."""
 
     def __init__(self, source: Source) -> None:
         self.name = str(source if isinstance(source, str | os.PathLike) else getattr(source, "name", "the file object"))
-        self.format: str | None = None
-        self.subtype: str | None = None
-        self.codec: str | None = None
-        self.layout: str | None = None
-        self.track_index: int | None = None
-        self.start_seconds = 0.0
-        self._sound: sf.SoundFile | None = None
-        self._container: Any = None
-        if isinstance(source, str | os.PathLike):
-            source = os.fspath(source)
-            _check_path(Path(source))
-        try:
-            # As bytes, a name that is not valid text opens too.
-            self._sound = sf.SoundFile(os.fsencode(source) if isinstance(source, str) and os.name != "nt" else source)
-        except sf.SoundFileError:
-            self._open_with_ffmpeg(source)
-        else:
-            self.format, self.subtype = self._sound.format, self._sound.subtype
-            known = self._sound.frames < 2**62
-            self.header = Header(self._sound.samplerate, self._sound.channels, self._sound.frames if known else 0)
+        with ExitStack() as self._stack:
+            self.path = self._on_disk(source)
+            with self.path.open("rb") as file:
+                start = file.read(64)
+            _check_start(self.name, start)
+            self._is_mpeg = start.startswith((b"ID3", b"\xff"))
+            if not self._is_mpeg and self._sound is None:
+                _ = self.track  # it says why the file cannot be read
+            self._stack = self._stack.pop_all()
 
     def __enter__(self) -> "Reader":
         return self
 
     def __exit__(self, *_: object) -> None:
-        (self._container if self._sound is None else self._sound).close()
+        self._stack.close()
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """Float32 blocks of (samples, channels). A damaged file gives what can be read, and a warning."""
-        return self._ffmpeg_blocks() if self._sound is None else self._sndfile_blocks(self._sound)
+    @cached_property
+    def header(self) -> Header:
+        sound = self._sound if self.format == "FLAC" else self.plain
+        if sound is not None and sound.frames < _UNKNOWN_LENGTH:
+            return Header(sound.samplerate, sound.channels, sound.frames)
+        # FFmpeg gives all Opus at 48 kHz, and libsndfile at the rate from which it was made.
+        rate = self._sound.samplerate if self.format == "OGG" and self._sound is not None else self.track.rate
+        return Header(rate, self.track.channels, round(self.track.survey.seconds * rate))
 
-    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """(samples, channels)."""
-        if self._sound is not None and stop is not None and self._sound.seekable():
-            try:
-                self._sound.seek(start)
-                return self._sound.read(stop - start, dtype="float32", always_2d=True)
-            except sf.SoundFileError as error:
-                raise InputError(f"{self.name} is damaged ({error}); download or copy it again") from error
-        return np.concatenate([np.zeros((0, self.header.channels), np.float32), *self.blocks()])[start:stop]
+    @property
+    def format(self) -> str | None:
+        """libsndfile's name for the container, if it knows it."""
+        return None if self._is_mpeg or self._sound is None else self._sound.format
 
-    def reopen_container(self) -> Any:
-        """A second view of a file that FFmpeg decodes, for copying its other tracks. None for any other source."""
-        return _open_container(self.name) if self._container is not None and os.path.isfile(self.name) else None
+    @property
+    def sample_type(self) -> str | None:
+        """In libsndfile's terms. None for a lossy codec that it does not know."""
+        return self._sound.subtype if self.format and self._sound is not None else self.track.sample_type
+
+    @cached_property
+    def has_track(self) -> bool:
+        """False for the few files that libsndfile reads and FFmpeg does not."""
+        try:
+            return bool(self.track)
+        except InputError:
+            return False
 
     @property
     def cut_short(self) -> bool:
-        """Whether the header promises more audio than the file holds. libsndfile says so in its log alone."""
-        log = self._sound.extra_info if self._sound is not None else ""
-        sizes = re.findall(r"^\s*(?:data|SSND)\s*: (\d+) \(should be (\d+)\)", log, re.MULTILINE)
-        # Programs that write to a pipe put the largest size there is.
-        return any(int(held) < int(promised) < 2**31 - 2**13 for promised, held in sizes)
+        """Whether the header of an uncompressed file promises more audio than the file holds."""
+        return self._extent is not None and self._extent.cut_short
 
-    def _sndfile_blocks(self, sound: sf.SoundFile) -> Iterator[np.ndarray]:
-        count, damaged = 0, self.cut_short
-        while True:
-            block = np.full((BLOCK_SAMPLES, sound.channels), np.nan, np.float32)
-            try:
-                block = sound.read(out=block)
-            except sf.SoundFileError:
-                # The decoder fills the buffer up to the fault.
-                block = block[: int(np.isfinite(block[:, 0]).sum())]
-                count, damaged = count + len(block), True
-                yield block
-                break
-            if not len(block):
-                break
+    @cached_property
+    def track(self) -> "Track":
+        """FFmpeg's view of the file."""
+        from taer_brain.audio.decoding import Track
+
+        return Track(self.path, self.name, self._runs_on)
+
+    @cached_property
+    def plain(self) -> sf.SoundFile | None:
+        """libsndfile's view of the file, if that holds all of its sound."""
+        sound = None if self._is_mpeg else self._sound
+        if sound is None or sound.format in ("FLAC", "MP3") or sound.subtype.startswith("MPEG") or self._joined:
+            return None
+        if sound.format == "OGG":
+            # The two libraries order more channels differently.
+            whole = sound.channels <= 2 and sound.frames < _UNKNOWN_LENGTH
+            return sound if whole and (not self.has_track or self.track.survey.unbroken) else None
+        return self._to_the_end(sound) if self._runs_on else sound
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """Float32 blocks of (samples, channels). A damaged file gives what can be read, and a warning."""
+        count = 0
+        for block in self._plain_blocks(self.plain) if self.plain is not None else self._decoded_blocks():
             count += len(block)
             yield block
-        # An MP3's declared length is often an estimate.
-        if damaged or count < self.header.samples * (0.97 if self.format == "MP3" else 1):
-            self._report_damage(count)
-
-    def _open_with_ffmpeg(self, source: str | IO[bytes]) -> None:
-        import av
-
-        try:
-            self._container = _open_container(source)
-        except (av.FFmpegError, ValueError) as error:
-            raise InputError(f"{self.name} is not audio that can be decoded; check what the file holds") from error
-        tracks = [s for s in self._container.streams.audio if s.codec_context and s.rate and s.channels]
-        if not tracks:
-            self._container.close()
-            raise InputError(f"{self.name} has no sound that can be decoded; check what the file holds")
-        self._track = track = tracks[0]
-        samples = round(track.duration * track.time_base * track.rate) if track.duration else 0
-        self.header = Header(track.rate, track.channels, samples)
-        self.codec, self.track_index = track.codec_context.name, track.index
-        self.layout = None if "channels" in track.layout.name else track.layout.name
-        self.start_seconds = max(0.0, float((track.start_time or 0) * track.time_base))
-
-    def _ffmpeg_blocks(self) -> Iterator[np.ndarray]:
-        import av
-
-        if (tracks := len(self._container.streams.audio)) > 1:
-            warnings.warn(f"{self.name} has {tracks} sound tracks; only the first is processed", AudioWarning, 2)
-        # AAC pads its last packet. The MP4 family records the true length, and other containers an estimate.
-        limit = self.header.samples if "mp4" in self._container.format.name and self.header.samples else 2**62
-        converter = av.AudioResampler(format="flt", layout=self._track.layout, rate=self.header.rate)
-        count, damaged = 0, False
-        try:
-            for decoded in self._container.decode(self._track):
-                for frame in converter.resample(decoded):
-                    block = frame.to_ndarray().reshape(-1, self.header.channels)[: limit - count]
-                    count += len(block)
-                    yield block
-        except (av.FFmpegError, ValueError):
-            damaged = True
-        if damaged or count < 0.9 * self.header.samples:
-            self._report_damage(count)
-
-    def _report_damage(self, count: int) -> None:
-        if not count:
-            raise InputError(f"{self.name} is damaged and none of it can be decoded; download or copy it again")
         seconds = count / self.header.rate
-        warnings.warn(
-            f"{self.name} is cut short or damaged; using the {seconds:.2f} s that can be read", AudioWarning, 2
-        )
+        damaged = self._was_damaged(count)
+        if damaged and not count:
+            raise InputError(f"{self.name} is damaged and none of it can be decoded; download or copy it again")
+        if damaged:
+            message = f"{self.name} is cut short or damaged; using the {seconds:.2f} s that can be read"
+            warnings.warn(message, AudioWarning, 2)
+        elif self._runs_on:
+            message = f"{self.name} holds more than its header says, as if it was never closed; using {seconds:.2f} s"
+            warnings.warn(message, AudioWarning, 2)
+
+    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """(samples, channels). With `stop`, the formats that libsndfile knows are not decoded from their start."""
+        if stop is not None and (segment := self._seek_and_read(start, stop)) is not None:
+            return segment
+        kept, position = [np.zeros((0, self.header.channels), np.float32)], 0
+        for block in self.blocks():
+            if position + len(block) > start:
+                kept.append(block[max(0, start - position) : None if stop is None else stop - position])
+            position += len(block)
+            if stop is not None and position >= stop:
+                break
+        return np.concatenate(kept)
+
+    def _was_damaged(self, count: int) -> bool:
+        """Once `count` samples have been read to the end."""
+        if self.plain is not None:
+            return self.cut_short or count < self.header.samples
+        missing = self.track.survey.seconds - count / self.header.rate
+        return self.cut_short or self.track.survey.cut_short or self.track.damaged or missing > _PADDING_SECONDS
+
+    def _seek_and_read(self, start: int, stop: int) -> np.ndarray | None:
+        sound = self._sound
+        if sound is None or not sound.seekable() or (sound.format == "OGG" and sound.channels > 2):
+            return None
+        if stop > sound.frames and sound is not self.plain:
+            return None
+        with suppress(sf.SoundFileError):
+            sound.seek(start)
+            segment = sound.read(stop - start, dtype="float32", always_2d=True)
+            if len(segment) == min(stop, sound.frames) - start:
+                return segment
+        return None
+
+    def _on_disk(self, source: Source) -> Path:
+        try:
+            if isinstance(source, str | os.PathLike):
+                if os.path.isfile(source):
+                    open(source, "rb").close()
+                    return Path(source)
+                source = self._stack.enter_context(open(source, "rb"))  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"{self.name} cannot be read: {error.strerror}; check the path") from error
+        with suppress(AttributeError, OSError):
+            source.seek(0)
+        copy = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="taer-")), "input")
+        with copy.open("wb") as file:
+            shutil.copyfileobj(source, file)
+        return copy
+
+    @cached_property
+    def _sound(self) -> sf.SoundFile | None:
+        # As bytes, a name that is not valid text opens too.
+        name = str(self.path) if os.name == "nt" else os.fsencode(self.path)
+        try:
+            return self._stack.enter_context(sf.SoundFile(name))
+        except (sf.SoundFileError, TypeError):  # the second is for a name that ends in .raw
+            return None
+
+    @cached_property
+    def _extent(self) -> Extent | None:
+        return sample_extent(self.path)
+
+    @property
+    def _runs_on(self) -> bool:
+        return self._extent is not None and self._extent.runs_on
+
+    @property
+    def _joined(self) -> bool:
+        return self._extent is not None and self._extent.joined
+
+    def _to_the_end(self, sound: sf.SoundFile) -> sf.SoundFile | None:
+        """All that follows the header, as bare samples."""
+        if self._extent is None or not sound.subtype.startswith(PLAIN_SUBTYPES):
+            return None
+        window = self._stack.enter_context(Window(self.path, self._extent.start, self.path.stat().st_size))
+        endian = self._extent.endian if sound.endian == "FILE" else sound.endian
+        bare = sf.SoundFile(window, "r", sound.samplerate, sound.channels, sound.subtype, endian, "RAW")
+        return self._stack.enter_context(bare)
+
+    def _plain_blocks(self, sound: sf.SoundFile) -> Iterator[np.ndarray]:
+        # A fault shows as too few samples.
+        with suppress(sf.SoundFileError):
+            if sound.seekable() and sound.tell():
+                sound.seek(0)
+            while len(block := sound.read(BLOCK_SAMPLES, dtype="float32", always_2d=True)):
+                yield block
+
+    def _decoded_blocks(self) -> Iterator[np.ndarray]:
+        return gather(self.track.samples(self.header.rate))
 
 
-def _open_container(source: str | IO[bytes]) -> Any:
-    import av
+def gather(pieces: Iterable[np.ndarray], samples: int = BLOCK_SAMPLES) -> Iterator[np.ndarray]:
+    """The same signal in blocks of at least so many samples, but for the last."""
+    held, count = [], 0
+    for piece in pieces:
+        held.append(piece)
+        count += len(piece)
+        if count >= samples:
+            yield np.concatenate(held)
+            held, count = [], 0
+    if count:
+        yield np.concatenate(held)
 
-    if not isinstance(source, str):
-        source.seek(0)
-    name = f"file:{source}" if isinstance(source, str) else source
-    # A playlist in disguise must not reach the network.
-    return av.open(name, "r", options={"protocol_whitelist": "file"}, metadata_errors="ignore")
 
-
-def _check_path(path: Path) -> None:
-    try:
-        with path.open("rb") as file:
-            start = file.read(64) if path.is_file() else b"a pipe"
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}; check the path") from error
+def _check_start(name: str, start: bytes) -> None:
     if not start:
-        raise InputError(f"{path} is empty (0 bytes); download or copy it again")
+        raise InputError(f"{name} is empty (0 bytes); download or copy it again")
     if start.startswith(b"version https://git-lfs"):
-        raise InputError(f"{path} is a Git LFS pointer, not audio; run `git lfs pull` in its repository")
+        raise InputError(f"{name} is a Git LFS pointer, not audio; run `git lfs pull` in its repository")
 
 
 def resample(x: np.ndarray, rate: int, new_rate: int = RATE) -> np.ndarray:

@@ -1,46 +1,64 @@
-"""The one gate through which audio files go out: whole or not at all, in the input's sample type where possible."""
+"""The one gate through which audio files go out: whole or not at all, and as like the input as the format allows."""
 
-import io
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile as sf
 
-from taer_brain.audio.reading import BLOCK_SAMPLES, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader
+from taer_brain.audio.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
+from taer_brain.audio.formats import CONTAINERS, UNCOMPRESSED, Format, check_extension
+from taer_brain.audio.reading import PLAIN_SUBTYPES, Reader
+from taer_brain.audio.samples import write_samples
+from taer_brain.audio.structure import AIFF, RIFF
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.files import atomic
 
-SNDFILE_FORMATS = {
-    **dict.fromkeys((".ogg", ".oga", ".opus"), "OGG"),
-    **dict.fromkeys((".aif", ".aiff", ".aifc"), "AIFF"),
-    **dict.fromkeys((".sph", ".wv1"), "NIST"),
-    **{f".{name.lower()}": name for name in ("WAV", "FLAC", "MP3", "AU", "CAF", "W64", "RF64")},
-    ".amb": "WAVEX",
-}
-# ADPCM and GSM pad to whole blocks, which would change the length.
-_EXACT_SUBTYPES = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW", "ALAC", "VORBIS", "OPUS")
+if TYPE_CHECKING:
+    from taer_brain.audio.details import Details
+
 _BYTES = {"DOUBLE": 8, "FLOAT": 4, "PCM_32": 4, "PCM_24": 3, "PCM_16": 2}
+_DIALECTS = {"WAV": RIFF, "WAVEX": RIFF, "RF64": RIFF, "AIFF": AIFF}
+_SPEAKERS = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR".split()
+# Leaves room for the chunks that are carried over.
+_LARGEST_WAV_BYTES = 2**32 - 2**26
+LOWEST_BIT_RATE, HIGHEST_BIT_RATE = 6000, 1_536_000
 
 
-def check_extension(path: Path) -> None:
-    if path.suffix.lower() not in SOUND_EXTENSIONS | VIDEO_EXTENSIONS:
-        raise InputError(f"{path} has no audio extension; end it in .wav, .flac, .ogg, .mp3, .aiff or .m4a")
+def check_bit_rate(bit_rate: int | None) -> None:
+    if bit_rate is not None and not (isinstance(bit_rate, int) and LOWEST_BIT_RATE <= bit_rate <= HIGHEST_BIT_RATE):
+        raise InputError(
+            f"the bit rate is {bit_rate!r}, and must be a whole number of bit/s from {LOWEST_BIT_RATE} to "
+            f"{HIGHEST_BIT_RATE}; 128 kbit/s is 128000"
+        )
 
 
-def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> None:
+def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int, bit_rate: int | None = None) -> None:
     """Write (samples, channels) blocks at the rate of `like`, in the format that the extension names."""
     check_extension(path)
+    check_bit_rate(bit_rate)
+    form = CONTAINERS.get(path.suffix.lower())
+    if (
+        path.suffix.lower() == ".wav"
+        and like.plain is None
+        and (like.track.container, like.track.codec) == ("wav", "mp3")
+    ):
+        form = Format("wav", "mp3")
     try:
         with atomic(path) as partial:
-            if path.suffix.lower() in SNDFILE_FORMATS:
-                _write_sndfile(partial, path, blocks, like, channels)
-            else:
+            if form:
                 from taer_brain.audio.containers import write_container
 
-                write_container(partial, path, _limited(blocks, path), like, channels)
+                write_container(partial, path, form, _limited(blocks, path), like, channels, bit_rate)
+                complete = False
+            else:
+                complete = _write_uncompressed(partial, path, blocks, like, channels)
+            if bit_rate or not complete:
+                from taer_brain.audio.losses import warn_of_losses
+
+                warn_of_losses(partial, path, like, bit_rate)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
 
@@ -55,48 +73,52 @@ def _limited(blocks: Iterable[np.ndarray], path: Path) -> Iterator[np.ndarray]:
         warnings.warn(message, AudioWarning, 2)
 
 
-class _Watched(io.FileIO):
-    """Remembers a failed write. libsndfile's encoders would carry on, and leave a short file that looks whole."""
-
-    fault: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data)
-        try:
-            while rest and not self.fault:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.fault = error
-        return len(data)
-
-
-def _choose_format(path: Path, like: Reader, channels: int) -> tuple[str, str]:
-    suffix = path.suffix.lower()
-    form = like.format if suffix == ".wav" and like.format in ("WAVEX", "RF64") else SNDFILE_FORMATS[suffix]
-    own = like.subtype if (like.subtype or "").startswith(_EXACT_SUBTYPES) else None
-    wishes = ["OPUS" if suffix == ".opus" else own, "PCM_24" if own in _BYTES else None, sf.default_subtype(form)]
-    subtype = next(wish for wish in wishes if wish and sf.check_format(form, wish))
-    if form in ("WAV", "WAVEX") and like.header.samples * channels * _BYTES.get(subtype, 1) > 2**32 - 2**16:
-        form = "RF64"
-    return form, subtype
-
-
-def _write_sndfile(partial: Path, path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> None:
-    form, subtype = _choose_format(path, like, channels)
-    with _Watched(partial, "w+") as file:
-        try:
-            with sf.SoundFile(file, "w", like.header.rate, channels, subtype, format=form) as sound:
-                for block in blocks if subtype in ("FLOAT", "DOUBLE") else _limited(blocks, path):
-                    # Vorbis overflows the stack on long writes.
-                    for start in range(0, len(block), BLOCK_SAMPLES):
-                        sound.write(block[start : start + BLOCK_SAMPLES])
-                    if file.fault:
-                        break
-        except sf.SoundFileError as error:
-            raise file.fault or InputError(
-                f"{path} cannot hold {channels} channel(s) at {like.header.rate} Hz as {form}; write a .wav file"
-            ) from error
-        if file.fault:
-            raise file.fault
+def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> bool:
+    """Returns whether the result is known to hold all that the input does."""
+    container = UNCOMPRESSED[path.suffix.lower()]
+    same_channels = channels == like.header.channels
+    carried = container in _DIALECTS and is_chunked(like.path, _DIALECTS[container])
+    details = None if carried else _details(like)
+    mask = None
+    if same_channels:
+        mask = _mask(details.layout) if details else channel_mask(like.path)
+    form = _choose_form(container, like, channels, mask)
+    limited = blocks if form[1] in ("FLOAT", "DOUBLE") else _limited(blocks, path)
+    write_samples(partial, path, limited, like.header.rate, channels, form, tags=details.tags if details else None)
     if not partial.stat().st_size:
-        raise InputError(f"{like.name} has no samples, and {form} cannot hold none; write a .wav file")
+        raise InputError(f"{like.name} has no samples, and {form[0]} cannot hold none; write a .wav file")
+    if mask is not None:
+        set_channel_mask(partial, mask)
+    if carried:
+        carry_chunks(like.path, partial, same_channels)
+    return carried and form[1] == like.sample_type
+
+
+def _details(like: Reader) -> "Details":
+    from taer_brain.audio.details import Details
+
+    return Details.of(like.track) if like.has_track else Details()
+
+
+def _mask(layout: str | None) -> int | None:
+    """None where a plain WAV header says as much."""
+    import av
+
+    if layout in (None, "mono", "stereo"):
+        return None
+    names = [channel.name for channel in av.AudioLayout(layout).channels]
+    return sum(1 << _SPEAKERS.index(name) for name in names if name in _SPEAKERS)
+
+
+def _choose_form(container: str, like: Reader, channels: int, mask: int | None) -> tuple[str, str]:
+    if container == "WAV" and like.format in ("WAVEX", "RF64"):
+        container = like.format
+    elif container == "WAV" and mask is not None:
+        container = "WAVEX"
+    # ADPCM and GSM pad to whole blocks, which would change the length.
+    own = like.sample_type if (like.sample_type or "").startswith((*PLAIN_SUBTYPES, "ALAC")) else None
+    wishes = [own, "PCM_24" if own in _BYTES else None, sf.default_subtype(container)]
+    subtype = next(wish for wish in wishes if wish and sf.check_format(container, wish))
+    if container in ("WAV", "WAVEX") and like.header.samples * channels * _BYTES.get(subtype, 1) > _LARGEST_WAV_BYTES:
+        container = "RF64"
+    return container, subtype

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from taer_brain.cli.options import names, require_extension
 from taer_brain.errors import InputError
-from taer_brain.files import write_json
+from taer_brain.files import protect_inputs, write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,8 +23,7 @@ def run(options: Namespace) -> None:
         raise InputError("a comparison needs two result files; name another")
     if options.json:
         require_extension(options.json, ".json")
-        if options.json.resolve() in [path.resolve() for path in options.results]:
-            raise InputError(f"{options.json} is an input, which is never overwritten; choose another output")
+        protect_inputs([options.json], options.results)
     comparisons = []
     for before, after in pairwise(options.results):
         first, second = read_files(before), read_files(after)

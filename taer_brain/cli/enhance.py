@@ -1,10 +1,10 @@
-"""Clean files or folders. Each output has its input's rate, length, channels and sample type."""
+"""Clean files or folders. Each output has its input's rate, length, channels, codec and tags."""
 
 import os
-import signal
+import re
 import sys
 import threading
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
@@ -12,11 +12,13 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader, find_audio
-from taer_brain.audio.writing import check_extension
+from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, check_extension
+from taer_brain.audio.reading import Reader, find_audio
+from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
 from taer_brain.cli.options import add_model, count, runtime_model
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
+from taer_brain.files import protect_inputs
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
 
@@ -35,9 +37,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--reference", type=int, default=0, metavar="N", help="beamform: the channel to follow (0)")
     parser.add_argument("--second-pass", action="store_true", help="beamform: run the network again, for listening")
+    parser.add_argument(
+        "--bit-rate", type=_bit_rate, metavar="KBPS", help="of lossy formats, such as 128 (the input's)"
+    )
     parser.add_argument("--jobs", type=count, default=1, metavar="N", help="files at a time, one thread each")
     parser.add_argument("--overwrite", action="store_true", help="redo files that the output folder already has")
     add_model(parser)
+
+
+def _bit_rate(text: str) -> int:
+    """128, 128k and 128000 are one rate."""
+    if found := re.fullmatch(r"(\d+(?:\.\d+)?) ?(k|kbps|kbit/s)?", text.strip().lower()):
+        number = float(found[1])
+        bit_rate = round(1000 * number if found[2] or number < LOWEST_BIT_RATE else number)
+        if LOWEST_BIT_RATE <= bit_rate <= HIGHEST_BIT_RATE:
+            return bit_rate
+    raise ArgumentTypeError(f"give kbit/s from {LOWEST_BIT_RATE // 1000} to {HIGHEST_BIT_RATE // 1000}, not {text!r}")
 
 
 def run(options: Namespace) -> None:
@@ -49,10 +64,11 @@ def run(options: Namespace) -> None:
         jobs = [(options.inputs[0], output)]
     else:
         jobs = plan(options.inputs, output)
-    todo = [job for job in jobs if one_file or options.overwrite or not job[1].exists()]
+    protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
+    todo = [job for job in jobs if one_file or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
     model = runtime_model(options)
     settings.check(model)
-    failed = _work(todo, model, settings, options.jobs)
+    failed = _work(todo, model, settings, options.jobs, options.bit_rate)
     if not one_file:
         kept = f", {len(jobs) - len(todo)} already there (--overwrite redoes them)" * (len(todo) < len(jobs))
         print(f"{len(todo) - len(failed)} enhanced into {output}{kept}, {len(failed)} failed", file=sys.stderr)
@@ -81,17 +97,22 @@ def plan(inputs: Sequence[Path], output: Path) -> list[Job]:
         if others := sorted(set(everything) - set(files)):
             print(f"{len(others)} file(s) without an audio extension left out, such as {others[0]}", file=sys.stderr)
         jobs += [(file, home / file.relative_to(path)) for file in files]
-    jobs = list(dict.fromkeys(jobs))
-    sources, taken = {os.path.realpath(source) for source, _ in jobs}, dict[Path, Path]()
+    jobs = list(dict.fromkeys((source, _writable(target)) for source, target in jobs))
+    taken: dict[Path, Path] = {}
     for source, target in jobs:
-        if os.path.realpath(target) in sources:
-            raise InputError(f"{target} is an input, which is never overwritten; choose another output folder")
         if taken.setdefault(target, source) != source:
             raise InputError(f"{taken[target]} and {source} would both become {target}; enhance them in two runs")
     return jobs
 
 
+def _writable(target: Path) -> Path:
+    """A format that can only be read comes back as FLAC: a.amr as a.amr.flac."""
+    return target.with_name(f"{target.name}.flac") if target.suffix.lower() in READ_ONLY else target
+
+
 def _seconds(path: Path) -> float:
+    if not path.is_file():
+        return 0.0  # a pipe can be read only once
     try:
         with Reader(path) as reader:
             return reader.header.samples / reader.header.rate
@@ -99,7 +120,7 @@ def _seconds(path: Path) -> float:
         return 0.0  # reported when its turn comes
 
 
-def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int) -> list[Path]:
+def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bit_rate: int | None) -> list[Path]:
     """Returns the inputs that failed."""
     stop, shown = threading.Event(), sys.stderr.isatty()
     total = sum(_seconds(source) for source, _ in jobs) if shown else 0
@@ -113,15 +134,12 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int) ->
 
     def one(job: Job) -> bool:
         try:
-            convert(*job, model, settings, watch)
+            convert(*job, model, settings, watch, bit_rate)
         except (TaErError, OSError) as error:
             tqdm.write(f"error: {describe(error) if isinstance(error, OSError) else error}", sys.stderr)
             return False
         return True
 
-    # A polite kill cleans up as Ctrl-C does.
-    main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if main else None
     pool = ThreadPoolExecutor(threads)
     try:
         return [job[0] for job, done in zip(jobs, pool.map(one, jobs), strict=True) if not done]
@@ -129,5 +147,3 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int) ->
         stop.set()
         pool.shutdown(cancel_futures=True)
         bar.close()
-        if main:
-            signal.signal(signal.SIGTERM, before)

@@ -8,7 +8,7 @@ from taer_brain.cli.options import count, names, require_extension
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import METRICS
-from taer_brain.files import write_json
+from taer_brain.files import protect_inputs, write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -51,6 +51,7 @@ def run(options: Namespace) -> None:
     if options.report:
         require("--report", "matplotlib")
     metrics, matches = _metrics(options), match(options.estimate, options.reference)
+    protect_inputs([options.json, options.csv, options.report], [options.transcripts])
     texts = read_transcripts(options.transcripts) if options.transcripts else {}
     scorer = Scorer(metrics, options.asr_model, bool(texts), options.jobs, options.trust)
     rows = list(tqdm(scorer.score(m.load(texts) for m in matches), "Scoring", len(matches), leave=False, disable=None))

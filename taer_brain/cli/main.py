@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from taer_brain import __version__
+from taer_brain.cli.stopping import interruptible
 from taer_brain.errors import AudioWarning, exit_on_error
 
 COMMANDS = {
@@ -27,7 +28,11 @@ COMMANDS = {
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    with exit_on_error(), interruptible():
+        _run(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run(arguments: list[str]) -> None:
     if arguments[:1] in (["enhance"], ["stream"]):
         # Idle BLAS threads spin. They start when NumPy loads, which is after this.
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -48,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options.settings = rest
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names and transcripts may lie outside the locale
-    with exit_on_error(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("always", AudioWarning)
         warnings.showwarning = _show_warning
         module.run(options)

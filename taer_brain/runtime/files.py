@@ -26,10 +26,14 @@ def enhance_file(
     order: int | None = None,
     reference: int = 0,
     second_pass: bool = False,
+    bit_rate: int | None = None,
 ) -> None:
-    """Clean a path or a binary file object into `target`, which appears whole or not at all. See `enhance`."""
+    """Clean a path or a binary file object into `target`, which appears whole or not at all. See `enhance`.
+
+    `bit_rate`, in bit/s, replaces the input's for a lossy format.
+    """
     options = Options(channels, max_attenuation, reference, second_pass)
-    convert(source, Path(target), as_model(model, order), options)
+    convert(source, Path(target), as_model(model, order), options, bit_rate=bit_rate)
 
 
 def convert(
@@ -38,6 +42,7 @@ def convert(
     model: Model,
     options: Options,
     watch: Callable[[np.ndarray, int], None] = lambda block, rate: None,
+    bit_rate: int | None = None,
 ) -> None:
     """`watch` sees each block of output. Without a target, that is all that happens to it."""
     with Reader(source) as reader:
@@ -61,4 +66,4 @@ def convert(
             for _ in blocks():
                 pass
         else:
-            write(target, blocks(), reader, pipeline.outputs)
+            write(target, blocks(), reader, pipeline.outputs, bit_rate)

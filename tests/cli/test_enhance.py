@@ -47,6 +47,9 @@ def test_options_reach_the_model(taer, tmp_path, noisy):
     [
         ("a -o a", "never overwritten"),
         ("a/x.wav -o a/x.wav", "never overwritten"),
+        ("a/x.wav -o new/../a/x.wav", "never overwritten"),
+        ("a -o new/../a --overwrite", "never overwritten"),
+        ("a/x.wav -o out.mp3 --bit-rate fast", "kbit/s"),
         ("a/x.wav b/x.wav -o out", "would both become"),
         ("a/x.wav -o out.txt", "no audio extension"),
         ("missing.wav -o out.wav", "check the path"),
@@ -79,16 +82,18 @@ def test_a_full_disk_leaves_no_partial_file(tmp_path, suffix):
     assert names(tmp_path) == ["in.wav"]
 
 
-def test_ctrl_c_leaves_no_partial_file(tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_no_partial_file(tmp_path, name):
+    number = getattr(signal, name)
     source = write(tmp_path / "in.wav", hiss(16000 * 200, 2))
     process = subprocess.Popen(
         [*TAER, "enhance", source, "-o", tmp_path / "out.wav"],
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # a background job inherits "ignore"
     )
     while len(names(tmp_path)) == 1 and process.poll() is None:
         time.sleep(0.01)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(number)
     assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert names(tmp_path) == ["in.wav"]
