@@ -1,0 +1,71 @@
+"""Run by .ci/light, in an environment that holds the light distribution and pytest alone."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import soundfile as sf
+
+from taer_brain.runtime import enhance
+from taer_brain.storage.sources import SHIPPED, shipped_names
+
+SOURCE = Path(__file__).parents[3] / "taer_brain"
+RATE = 48000
+HISS = np.random.default_rng(0).normal(0, 1000, 2 * RATE).astype("<i2")
+
+
+def taer(*arguments, **options):
+    command = [Path(sys.executable).with_name("taer"), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, timeout=120, check=False, **options)
+
+
+def write_hiss(path, codec):
+    frame = av.AudioFrame.from_ndarray(HISS[None], "s16", "mono")
+    frame.rate = RATE
+    with av.open(path, "w") as file:
+        track = file.add_stream(codec, RATE, layout="mono")
+        file.mux([*track.encode(frame), *track.encode()])
+    return path
+
+
+def rms(path):
+    to_float = av.AudioResampler("flt")
+    with av.open(path) as file:
+        frames = [part for frame in file.decode(audio=0) for part in to_float.resample(frame)]
+    return np.concatenate([frame.to_ndarray() for frame in frames], 1).std()
+
+
+def test_the_installed_copy_runs_and_torch_is_absent():
+    assert SHIPPED.is_relative_to(sys.prefix)
+    assert find_spec("torch") is None
+
+
+def test_every_shipped_graph_is_there():
+    graphs = {path.relative_to(SOURCE / "weights") for path in SOURCE.glob("weights/**/*.onnx")}
+    assert graphs
+    assert graphs == {path.relative_to(SHIPPED) for path in SHIPPED.rglob("*.onnx")}
+
+
+@pytest.mark.parametrize("model", shipped_names())
+def test_a_shipped_model_cleans(model):
+    assert enhance(HISS, RATE, model).std() < 0.3 * HISS.std() / 32768
+
+
+def test_a_folder_of_all_formats_is_cleaned(tmp_path):
+    codecs = {"wav": "pcm_s16le", "flac": "flac", "mp3": "mp3", "opus": "libopus", "m4a": "aac", "mkv": "aac"}
+    (tmp_path / "in").mkdir()
+    files = [write_hiss(tmp_path / f"in/hiss.{extension}", codec) for extension, codec in codecs.items()]
+    done = taer("enhance", tmp_path / "in", "-o", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    for file in files:
+        assert rms(tmp_path / "out" / file.name) < 0.3 * rms(file), file.name
+    assert sf.info(tmp_path / "out/hiss.wav").frames == len(HISS)
+
+
+def test_a_pipe_is_cleaned():
+    done = taer("stream", "--rate", RATE, input=HISS.tobytes())
+    np.testing.assert_allclose(np.frombuffer(done.stdout, "<i2"), 32768 * enhance(HISS, RATE), atol=1)
