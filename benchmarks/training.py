@@ -13,7 +13,7 @@ from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import RATE
 from taer_brain.training.config import load_settings
 from taer_brain.training.fused import fused
-from taer_brain.training.process import tune_cpu
+from taer_brain.training.run.process import tune_cpu
 
 MODELS = ("taer", "taerlite", "taerband")
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from taer_brain.inference.frontend import FrontEnd
     from taer_brain.runtime.arrays import enhance_for_asr
     from taer_brain.training.brain import TaErBrain
-    from taer_brain.training.recipe import run_recipe
+    from taer_brain.training.run.recipe import load_experiment, run_recipe
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "TaErEnhancer",
     "TaErError",
     "enhance_for_asr",
+    "load_experiment",
     "run_recipe",
 ]
 
@@ -30,7 +31,8 @@ _HOMES = {
     "TaErBrain": "training.brain",
     "TaErEnhancer": "inference.enhancer",
     "enhance_for_asr": "runtime.arrays",
-    "run_recipe": "training.recipe",
+    "load_experiment": "training.run.recipe",
+    "run_recipe": "training.run.recipe",
 }
 
 

@@ -1,6 +1,8 @@
 """HyperPyYAML files as plain data. Reading one this way runs nothing that it names."""
 
+import io
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,3 +61,26 @@ def parse(text: str | bytes) -> Any:
 
 def dump(value: Any) -> str:
     return yaml.dump(value, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def fill(node: Any, texts: Mapping[str, str]) -> Any:
+    """Replace each `!ref <key>` and `!ref <key>/file` whose key is in `texts` by the text, taken literally."""
+    if isinstance(node, dict):
+        return {key: fill(value, texts) for key, value in node.items()}
+    if isinstance(node, list):
+        return [fill(value, texts) for value in node]
+    if not isinstance(node, Tagged):
+        return node
+    match = re.fullmatch(r"<(\w+)>([^<]*)", node.value) if node.tag == "ref" else None
+    if match and match[1] in texts:
+        return texts[match[1]] + match[2]
+    return Tagged(node.tag, fill(node.value, texts))
+
+
+def source_of(node: Any) -> str:
+    """For `!applyref`, which passes a node before it is built: its YAML, with the references resolved."""
+    from hyperpyyaml import dump_hyperpyyaml
+
+    text = io.StringIO()
+    dump_hyperpyyaml(node, text)
+    return text.getvalue()

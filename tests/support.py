@@ -1,5 +1,6 @@
 """Small things that several test files need."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -43,6 +44,10 @@ def write(path, content, rate=16000, subtype=None):
     else:
         sf.write(path, content, rate, subtype)
     return path
+
+
+def logged(folder, name):
+    return [float(value) for value in re.findall(f"{name}: ([^, \n]+)", (folder / "train_log.txt").read_text())]
 
 
 def hiss(*shape, seed=0):

@@ -1,4 +1,4 @@
-# Your own folders, for `taer train`.
+# Your own folders or manifests, for `taer train`.
 corpus: the user's folders
 channels: 1
 causal: True
@@ -10,6 +10,11 @@ valid_noise_folder: null
 clean_folder: null
 noisy_folder: null
 valid_share: 0.05
+
+train_manifest: null  # pairs in SpeechBrain's JSON or CSV, or a Kaldi folder
+valid_manifest: null
+test_manifest: null
+data_folder: null  # where their relative paths and {data_root} start; by default beside each manifest
 
 # Mixing. A share is the chance that an example gets that treatment.
 train_mixtures: 10000  # per epoch

@@ -3,7 +3,24 @@
 python recipes/DNS/train.py hparams/taer.yaml --data_folder DIR
 """
 
-from taer_brain import run_recipe
+from taer_brain import TaErBrain, load_experiment
 
 if __name__ == "__main__":
-    run_recipe("dns")
+    with load_experiment("dns", brain_class=TaErBrain) as experiment:
+        hparams = experiment.hparams
+        datasets = experiment.prepare()
+        brain = experiment.brain_class(
+            modules=hparams["modules"],
+            opt_class=hparams["opt_class"],
+            hparams=hparams,
+            run_opts=experiment.run_opts,
+            checkpointer=hparams["checkpointer"],
+        )
+        brain.fit(
+            hparams["epoch_counter"],
+            datasets["train"],
+            datasets["valid"],
+            train_loader_kwargs=experiment.loader_options,
+            valid_loader_kwargs=experiment.loader_options,
+        )
+        experiment.evaluate(brain)

@@ -1,6 +1,7 @@
 """Train on speech and noise mixed on the fly, or on pairs. Repeating a command resumes it."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 FOLDERS = {
     "speech": "clean speech to mix",
@@ -10,26 +11,41 @@ FOLDERS = {
     "clean": "targets of pairs",
     "noisy": "inputs of pairs, under the same names",
 }
+MANIFESTS = {
+    "train": "pairs to train on: SpeechBrain's JSON or CSV, or a Kaldi folder",
+    "valid": "pairs to validate on",
+    "test": "pairs to score after training",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     for name, meaning in FOLDERS.items():
         parser.add_argument(f"--{name}", metavar="DIR", help=meaning)
+    for name, meaning in MANIFESTS.items():
+        parser.add_argument(f"--{name}", metavar="MANIFEST", help=meaning)
     parser.add_argument("-o", "--output", "--output-folder", "--output_folder", metavar="DIR", help="the run's folder")
-    parser.add_argument("--hparams", default="taerband", help="taerband (default), taerlite, taer or a YAML file")
+    parser.add_argument("--hparams", help="taerband (default), taerlite, taer, masknet or a YAML file")
     parser.add_argument("--init", metavar="MODEL", help="start from this model; taerband is the shipped one")
     parser.add_argument("--max-minutes", "--max_minutes", metavar="N", help="a time budget, in place of epochs")
+    parser.add_argument("--settings", action="store_true", dest="list_settings", help="list the further flags")
     parser.epilog = (
-        "Every key of the model file, training.yaml and corpora/folders.yaml is a flag too, such as --lr, "
-        "--batch-size and --max-steps, and so are SpeechBrain's run options, such as --device and --precision."
+        "Every key of the model file is a flag too, such as --lr and --batch-size, and so are SpeechBrain's run "
+        "options, such as --device. --settings lists the rest."
     )
 
 
 def run(options: Namespace) -> None:
-    from taer_brain.training import recipe
     from taer_brain.training.config import split_flags
+    from taer_brain.training.run import recipe
 
-    named = {f"{key}_folder": getattr(options, key) for key in (n.replace("-", "_") for n in (*FOLDERS, "output"))}
+    if options.list_settings:
+        print(recipe.help_text("folders"))
+        return
+    folders = [name.replace("-", "_") for name in (*FOLDERS, "output")]
+    named = {f"{name}_folder": getattr(options, name) for name in folders}
+    named |= {f"{name}_manifest": getattr(options, name) for name in MANIFESTS}
     named |= {"init": options.init, "max_minutes": options.max_minutes}
     flags = {key: value for key, value in named.items() if value is not None} | split_flags(options.settings)
-    recipe.run("folders", options.hparams, flags, ["taer", "train", "--hparams", options.hparams.split("/")[-1]])
+    program = ["taer", "train", *(["--hparams", Path(options.hparams).name] if options.hparams else [])]
+    with recipe.started("folders", options.hparams, flags, program) as experiment:
+        recipe.fit_and_test(experiment)

@@ -1,4 +1,4 @@
-"""The user's own folders: speech and noise to mix, or pairs."""
+"""The user's own data: speech and noise to mix, folders of pairs, or manifests."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,12 +9,17 @@ from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import decode_once
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures, Recorded
+from taer_brain.data.manifests import read_manifest
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.simulation.mixing import Mixer
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
+MIXING_SETTINGS = (
+    *("train_mixtures", "valid_mixtures", "min_speech_range_db", "snr_db_range", "clean_share", "noise_only_share"),
+    *("reverb_share", "band_limit_share", "clipping_share", "room_tone_share", "rounding_share"),
+)
 
 
 def prepare(
@@ -39,12 +44,40 @@ def prepare(
     cache_folder: Path,
     room_tone_share: float = 0.0,
     rounding_share: float = 0.0,
+    train_manifest: str | None = None,
+    valid_manifest: str | None = None,
+    test_manifest: str | None = None,
+    data_folder: str | None = None,
+    test_only: bool = False,
 ) -> Corpus:
+    def listed(manifest: str, blind_ok: bool = False) -> Recorded:
+        return read_manifest(
+            Path(manifest), Path(data_folder) if data_folder else None, channels, cache_folder, blind_ok
+        )
+
+    test = listed(test_manifest, blind_ok=True) if test_manifest else None
+    if test_only:
+        return Corpus(None, None, test)
     mixing = speech_folder or noise_folder or valid_speech_folder or valid_noise_folder
-    if bool(mixing) == bool(clean_folder or noisy_folder):
-        raise InputError("give either --speech and --noise, to mix on the fly, or --clean and --noisy, for pairs")
+    if [bool(mixing), bool(clean_folder or noisy_folder), bool(train_manifest)].count(True) != 1:
+        raise InputError(
+            "give either --speech and --noise, to mix on the fly, or --clean and --noisy, for pairs, "
+            "or --train and --valid, for manifests"
+        )
+    dev = listed(valid_manifest) if valid_manifest else None
     if not mixing:
-        return _pairs(clean_folder, noisy_folder, valid_share, channels, cache_folder)
+        if train_manifest and dev is None:
+            raise InputError("--train needs --valid, a manifest of other speakers and noises")
+        if train_manifest:
+            train = listed(train_manifest)
+        else:
+            train, held = _pairs(clean_folder, noisy_folder, None if dev else valid_share, channels, cache_folder)
+            dev = dev or held
+        assert dev is not None
+        _require_apart(train, dev, test)
+        return Corpus(train, dev, test, [f"Pairs: {len(train):,} to train, {len(dev):,} to validate"], MIXING_SETTINGS)
+    if dev is not None:
+        raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
     if channels != 1:
         raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
     speech_layout = Layout(speech_folder, ANY_AUDIO, "--speech")
@@ -90,12 +123,13 @@ def prepare(
         noise=pool(valid_noise, "validation noise"),
         vary_voices=False,
     )
-    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), None, notes)
+    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), test, notes)
 
 
 def _pairs(
-    clean_folder: str | None, noisy_folder: str | None, valid_share: float, channels: int, cache: Path
-) -> Corpus:
+    clean_folder: str | None, noisy_folder: str | None, valid_share: float | None, channels: int, cache: Path
+) -> tuple[Recorded, Recorded | None]:
+    """The pairs to train on and, with a `valid_share`, those held out."""
     clean, noisy = Layout(clean_folder, PAIRED, "--clean"), Layout(noisy_folder, PAIRED, "--noisy")
     clean_files, noisy_files = clean.audio("clean audio"), noisy.audio("noisy audio")
     names = {
@@ -105,8 +139,15 @@ def _pairs(
     }
     pairs = noisy.pairs(noisy_files, clean_files, names.__getitem__, cache)
     noisy.require_channels((pair.inputs[0] for pair in pairs), channels)
+    if valid_share is None:
+        return Recorded(pairs), None
     held = {names[file] for file in hold_out_speakers(noisy_files, noisy.root, valid_share)[1]}
     train, valid = [p for p in pairs if p.id not in held], [p for p in pairs if p.id in held]
-    return Corpus(
-        Recorded(train), Recorded(valid), None, [f"Pairs: {len(train):,} to train, {len(valid):,} to validate"]
-    )
+    return Recorded(train), Recorded(valid)
+
+
+def _require_apart(train: Recorded, *others: Recorded | None) -> None:
+    trained = {pair.inputs[0] for pair in train.pairs}
+    for pair in (pair for other in others if other is not None for pair in other.pairs):
+        if pair.inputs[0] in trained:
+            raise InputError(f"{pair.inputs[0].path} is in the training set and is also scored; keep the sets apart")

@@ -29,6 +29,7 @@ class Clip(NamedTuple):
     rate: int
     channels: int
     frames: int
+    offset: int | None = None  # where this starts, if it is only a stretch of the file
 
     @property
     def samples(self) -> int:
@@ -42,8 +43,9 @@ class Clip(NamedTuple):
         """(samples, channels): up to `count` samples from `start`, both counted at 16 kHz. Bad samples are zero."""
         count = self.samples - start if count is None else min(count, self.samples - start)
         first = start * self.rate // RATE
+        last = min(self.frames, first + -(-count * self.rate // RATE) + 1)
         with Reader(self.path) as reader:
-            audio = reader.read(first, min(self.frames, first + -(-count * self.rate // RATE) + 1))
+            audio = reader.read((self.offset or 0) + first, (self.offset or 0) + last)
         if not np.isfinite(audio).all():
             logger.warning("%s holds NaN or infinite samples; they are read as zero", self.path)
             audio = np.nan_to_num(audio, posinf=0, neginf=0)

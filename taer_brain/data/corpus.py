@@ -1,15 +1,68 @@
 """What a corpus's `prepare` returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
 
-from taer_brain.data.examples import Examples
+from taer_brain.data.clips import Clip
+from taer_brain.data.datasets import ExampleSet
+from taer_brain.data.examples import Examples, Recorded
+from taer_brain.data.manifests import write_manifest
+from taer_brain.data.pool import Pool
+from taer_brain.framing import RATE
 
 
 @dataclass
 class Corpus:
-    """`train` and `valid` are None where only the test split was asked for. `test` is None where there is none."""
+    """`train` and `valid` are None where only the test split was asked for. `test` is None where there is none.
 
-    train: Examples | None
-    valid: Examples | None
+    In place of `Examples`, `train` and `valid` may be anything that `TaErBrain.fit` takes.
+    """
+
+    train: Any
+    valid: Any
     test: Examples | None
     notes: list[str] = field(default_factory=list)  # what a reader of the results must know about the data
+    unused: tuple[str, ...] = ()  # settings of `prepare` that do not apply to this data, so that a flag is refused
+
+    def datasets(
+        self, seed: int = 0, segment_seconds: float | None = None, max_data_hours: float | None = None
+    ) -> dict[str, Any]:
+        """`train`, `valid` and `test` as `DynamicItemDataset`s. The arguments shape the training set alone."""
+        sets = self._splits()
+        for split, examples in sets.items():
+            if isinstance(examples, Examples):
+                sets[split] = ExampleSet(examples, split)
+        train = sets["train"]
+        if isinstance(self.train, Examples):
+            train.seed = seed
+            train.samples = None if segment_seconds is None else max(1, round(segment_seconds * RATE))
+            sets["train"] = train if max_data_hours is None else train.capped(max_data_hours)
+        return sets
+
+    def write_manifests(self, folder: Path) -> None:
+        """`<split>.json`, in SpeechBrain's format, for each split whose pairs lie on disk."""
+        for split, examples in self._splits().items():
+            if isinstance(examples, Recorded):
+                write_manifest(folder / f"{split}.json", examples)
+
+    def training_audio(self) -> str:
+        """Tells one corpus from another, wherever its folder lies."""
+        clips = list(_clips(self.train))
+        return f"{len(clips)} files with {sum(clip.frames for clip in clips)} samples"
+
+    def _splits(self) -> dict[str, Any]:
+        return {"train": self.train, "valid": self.valid, "test": self.test}
+
+
+def _clips(holder: Any) -> Iterator[Clip]:
+    if isinstance(holder, Clip):
+        yield holder
+    elif isinstance(holder, Pool):
+        yield from holder.clips
+    elif isinstance(holder, list | tuple):
+        for item in holder:
+            yield from _clips(item)
+    elif is_dataclass(holder):
+        yield from _clips([getattr(holder, part.name) for part in fields(holder)])

@@ -1,8 +1,9 @@
 """What a corpus hands to training: sets of examples that depend only on seed, epoch and index."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.random import Generator
@@ -22,6 +23,7 @@ class Example(NamedTuple):
     speech_image: np.ndarray | None = None  # the target at every microphone, for oracle beamformers
 
 
+@runtime_checkable
 class Examples(Protocol):
     def __len__(self) -> int: ...
 
@@ -63,6 +65,15 @@ class Recorded:
 
     def seconds(self, index: int) -> float:
         return self.pairs[index].inputs[0].samples / RATE
+
+    def unique_ids(self) -> list[str]:
+        """The ids, with a number on any that comes again, as one utterance may in two folders."""
+        seen = Counter[str]()
+        ids = []
+        for pair in self.pairs:
+            seen[pair.id] += 1
+            ids.append(pair.id if seen[pair.id] == 1 else f"{pair.id}#{seen[pair.id]}")
+        return ids
 
 
 @dataclass

@@ -10,9 +10,10 @@ from torch import Tensor, nn
 from taer_brain.framing import BINS
 from taer_brain.models.dense import first_term
 from taer_brain.models.layers import Chain, TimeConv
+from taer_brain.models.polar import polar_maps
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Start
-from taer_brain.models.unet import CODE_WIDTH
+from taer_brain.models.unet import CODE_WIDTH, start_small
 
 WIDTH = 512
 HEADS = 8
@@ -90,8 +91,9 @@ class Convolution(nn.Module):
 class AttentionZeroOrder(nn.Module):
     """Six transformer or conformer layers give the gain and R."""
 
-    def __init__(self, channels: int, maps: int, causal: bool, conformer: bool) -> None:
+    def __init__(self, channels: int, maps: int, causal: bool, conformer: bool, polar_input: bool = False) -> None:
         super().__init__()
+        self.polar_input = polar_input
         self.input = nn.Linear(2 * channels * BINS, WIDTH)
         self.layers = Chain()
         for _ in range(LAYERS):
@@ -102,10 +104,12 @@ class AttentionZeroOrder(nn.Module):
                 self.layers.extend([attention, FeedForward(512, 1.0)])
         self.norm = nn.LayerNorm(WIDTH)
         self.maps = nn.Linear(WIDTH, maps * BINS)
+        start_small(self.maps, gains=BINS)
         self.code = nn.Linear(WIDTH, CODE_WIDTH)
 
     def forward(self, spectrum: Tensor, state: State) -> Start:
         batch = spectrum.shape[1]
-        x = self.norm(self.layers(self.input(spectrum.reshape(-1, batch, self.input.in_features)), state))
+        seen = polar_maps(spectrum) if self.polar_input else spectrum
+        x = self.norm(self.layers(self.input(seen.reshape(-1, batch, self.input.in_features)), state))
         maps = self.maps(x).reshape(-1, batch, self.maps.out_features // BINS, BINS)
         return Start(first_term(maps, spectrum), self.code(x))

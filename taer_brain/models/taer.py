@@ -66,7 +66,7 @@ class TaEr(TaylorNet):
         if zero_order is None and backbone == "unet":
             zero_order = UNetZeroOrder(channels, maps, style, separate_encoder)
         elif zero_order is None:
-            zero_order = AttentionZeroOrder(channels, maps, causal, conformer=backbone == "conformer")
+            zero_order = AttentionZeroOrder(channels, maps, causal, backbone == "conformer", polar_input)
 
         def papers_surrogate() -> nn.Module:
             lstm = Projected(Recurrent(nn.LSTM, CODE_WIDTH, CODE_WIDTH, causal), residual=True)

@@ -13,7 +13,7 @@ from taer_brain.models.polar import log_size
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude
 from taer_brain.models.taylor import Start, TaylorNet, check_settings
-from taer_brain.models.unet import CODE_WIDTH, Encoder, Style
+from taer_brain.models.unet import CODE_WIDTH, Encoder, Style, start_small
 
 ERB_BANDS = 32
 GAIN_WIDTH = 128
@@ -41,6 +41,7 @@ class ErbZeroOrder(nn.Module):
         self.input = nn.Linear(channels * ERB_BANDS, GAIN_WIDTH)
         self.gru = GroupedGRU(GAIN_WIDTH, causal)
         self.gain = nn.Linear(GAIN_WIDTH, ERB_BANDS)
+        start_small(self.gain, gains=ERB_BANDS)
         self.encoder = Encoder(channels, Style(causal, unet_blocks=False, polar_input=polar_input), width=32)
         # The GRUs see no phase, so the weights of a beam need the encoder's output too.
         self.weights = zeroed(nn.Linear(GAIN_WIDTH + CODE_WIDTH, channels * 2 * BINS)) if filter_and_sum else None

@@ -12,6 +12,7 @@ from taer_brain.models.state import State
 WIDTH = 64
 CODE_BINS = 4
 CODE_WIDTH = WIDTH * CODE_BINS
+START_LOGIT = 1.5  # a gain near one, so that training begins on the noise and not on the level
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,16 @@ class Style:
     polar_input: bool = False
 
 
-def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d) -> None:
-    """Shrink an output layer, so that an untrained model leaves the speech as it is."""
+def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d, gains: int = 0, logit: float = START_LOGIT) -> None:
+    """Shrink an output layer, so that an untrained model leaves the speech as it is.
+
+    Its first `gains` outputs start at `logit`.
+    """
     assert head.bias is not None
     with torch.no_grad():
         head.weight *= 0.01
         head.bias.zero_()
+        head.bias[:gains] = logit
 
 
 class FrequencyConv(nn.Module):
@@ -123,7 +128,7 @@ class Decoder(nn.Module):
         super().__init__()
         self.stages = nn.ModuleList(_stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
         head = FrequencyConv(2 * WIDTH, maps, (1, 5), up=True, gated=True)
-        start_small(head.conv)
+        start_small(head.conv, gains=1, logit=2 * START_LOGIT)  # its gate starts half open
         self.stages.append(head)
 
     def forward(self, code: Tensor, skips: list[Tensor], state: State) -> Tensor:

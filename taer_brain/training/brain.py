@@ -1,202 +1,241 @@
 """The one Brain, for every model and corpus."""
 
-import logging
 import math
-import time
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import speechbrain as sb
 import torch
+from speechbrain.core import INTRA_EPOCH_CKPT_FLAG
+from speechbrain.utils.checkpoints import Checkpointer, average_checkpoints
+from speechbrain.utils.distributed import run_on_main
 from torch import Tensor, nn
 
+from taer_brain import tagged_yaml
+from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Examples
-from taer_brain.errors import TaErError
-from taer_brain.framing import RATE
+from taer_brain.errors import InputError, require
+from taer_brain.models.plain import as_enhancer
 from taer_brain.models.taylor import Series, TaylorNet
-from taer_brain.simulation.draws import generator
-from taer_brain.training.checkpoints import AtomicCheckpointer
-from taer_brain.training.data import Batch, Batches, Loader, epoch_batches, to_samples, training_subset
-from taer_brain.training.distributed import gather, rank_and_world
-from taer_brain.training.fused import fused
-from taer_brain.training.progress import Progress, decay
-
-logger = logging.getLogger(__name__)
-MOST_BAD_BATCHES_IN_A_ROW = 50
+from taer_brain.storage import folder as storage
+from taer_brain.training import batches, card, released, settings
+from taer_brain.training.distributed import Caller, own_device, total
+from taer_brain.training.logs import log_stats
+from taer_brain.training.loop import ResumableBrain
+from taer_brain.training.progress import Progress
+from taer_brain.training.scores import Scores
 
 
-class _Analysis(nn.Module):
-    """Makes `analyse` the forward pass, which is the only call that DDP and torch.compile wrap."""
+class TaErBrain(ResumableBrain):
+    """Trains `modules["model"]` on batches with `noisy_sig` and `clean_sig`. It is built like any Brain.
 
-    def __init__(self, model: TaylorNet) -> None:
-        super().__init__()
-        self.model = model
-
-    def forward(self, waveform: Tensor, lengths: Tensor, orders: Tensor | None) -> Series:
-        return self.model.analyse(waveform, lengths, orders)
-
-
-class TaErBrain(sb.Brain):
-    """Trains `hparams["model"]`, and calls `on_best` in the main process after each best epoch."""
+    After each best validation the main process writes `<output_folder>/model` and calls `on_best`.
+    `TaErBrain(hparams, run_opts, on_best)` takes everything from the hparams.
+    """
 
     def __init__(
         self,
-        hparams: dict[str, Any],
-        run_opts: dict[str, Any] | None = None,
-        on_best: Callable[[Progress], None] = lambda progress: None,
+        modules: Mapping[str, Any] | None = None,
+        opt_class: Any = None,
+        hparams: Any = None,
+        run_opts: Any = None,
+        checkpointer: Checkpointer | None = None,
+        on_best: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.model: TaylorNet = hparams["model"]
-        self.progress = Progress()
+        hparams_first = modules is not None and "output_folder" in modules
+        if hparams_first:
+            modules, hparams, run_opts, on_best = None, modules, opt_class or run_opts, hparams or on_best
+        hparams = settings.DEFAULTS | dict(hparams or {})
+        if modules is None:
+            hparams = released.complete_for_program(hparams)
+            modules, opt_class, checkpointer = hparams["modules"], hparams["opt_class"], hparams["checkpointer"]
+        settings.check(hparams)
+        if "model" not in modules:
+            raise InputError(f"modules must hold the enhancer as `model`, and it holds {', '.join(modules)}")
+        super().__init__(modules, opt_class, hparams, _run_options(run_opts, hparams), checkpointer)
+
+        self.model: TaylorNet = as_enhancer(modules["model"], hparams.get("channels", 1)).to(self.device)
         self.on_best = on_best
-        folder = Path(hparams["output_folder"])
-        checkpointer = AtomicCheckpointer(folder / "save", {"model": self.model, "progress": self.progress})
-        run_opts = dict(run_opts or {})
-        if run_opts.get("ckpt_interval_steps"):
-            run_opts.setdefault("ckpt_interval_minutes", 0)
-        if self.model.order == 0:
-            run_opts["find_unused_parameters"] = True  # nothing reads R
-        super().__init__({"model": _Analysis(self.model)}, None, hparams, run_opts, checkpointer)
-        self.hparams.loss.to(self.device)
-        self._log_path = folder / "train_log.txt"
-        self.rank, self.world = rank_and_world()
-        self._bad_in_a_row = 0
-        self._lr = 0.0
-        plain_cpu = self.device_type == "cpu" and self.precision == "fp32" and not self.compile
-        self._fuses = plain_cpu and torch.get_num_threads() == 1
+        self.stats: dict[str, float] = {}  # of the last validation or test
+        self._train_stats: dict[str, float] = {}
+        metrics = [name for name in (*self.hparams.valid_metrics, self.hparams.best_metric) if name != "loss"]
+        self._scores = Scores(metrics, self.hparams.jobs, self.device)
+        if isinstance(hparams.get("loss"), nn.Module):
+            self.hparams.loss.to(self.device)
+        if self.hparams.tensorboard:
+            require("--tensorboard", "tensorboard")
+        if self.hparams.fast_kernels:
+            from taer_brain.training.fused import use_kernels
 
-    def fit_examples(self, train: Examples, valid: Examples) -> None:
-        """Train until the epochs or the budget are spent, from the newest checkpoint if there is one."""
-        h = self.hparams
-        indices = training_subset(train, h.seed, h.max_data_hours)
-        self._steps_per_epoch = len(epoch_batches(indices, h.seed, 0, h.batch_size, self.rank, self.world))
+            use_kernels(self.model)
+        if self.model.order == 0 or self.model is not modules["model"]:
+            self.find_unused_parameters = True  # nothing reads R
+        if self.distributed_launch or self.compile:
+            self.modules["model"] = Caller(modules["model"])
 
-        def rest_of_epoch() -> list[tuple[int, list[int]]]:
-            epoch = self.progress.epochs + 1
-            batches = epoch_batches(indices, h.seed, epoch, h.batch_size, self.rank, self.world)[self.step :]
-            # Under a cap on the data, new mixtures in each epoch would be more data.
-            return [(0 if h.max_data_hours else epoch, batch) for batch in batches]
+    def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
+        """The `Series` has the output as `waveform(samples)`, and the spectra behind it."""
+        noisy, _, lengths = batches.signals(batch.to(self.device))
+        orders = self.draw_orders(len(noisy)) if stage == sb.Stage.TRAIN else None
+        return self.run_model(lambda: self.model.analyse(noisy, lengths, orders))
 
-        own = range(self.rank, len(valid), self.world)
-        valid_plan = [(0, list(own[start : start + h.batch_size])) for start in range(0, len(own), h.batch_size)]
-        train_batches = Batches(train, "train", h.seed, to_samples(h.segment_seconds))
-        self.fit(
-            self._epochs(),
-            Loader(train_batches, rest_of_epoch, self._steps_per_epoch, h.num_workers, lambda: self._share_done() >= 1),
-            Loader(Batches(valid, "valid", 0, None), lambda: valid_plan, len(valid_plan), h.num_workers),
-        )
-
-    def _epochs(self) -> Iterator[int]:
-        # An epoch that was begun is validated, even if the budget ran out just before the checkpoint.
-        while self.step or self._share_done() < 1:
-            yield self.progress.epochs + 1
-
-    def _share_done(self, unfinished_steps: int = 0) -> float:
-        h = self.hparams
-        budgets = [(self.progress.seconds / 60, h.max_minutes), (self.optimizer_step, h.max_steps)]
-        shares = [spent / budget for spent, budget in budgets if budget]
-        epochs = self.progress.epochs + (self.step - unfinished_steps) / self._steps_per_epoch
-        return max(shares, default=epochs / h.number_of_epochs)
-
-    def _learning_rate(self) -> float:
-        h = self.hparams
-        if h.schedule == "plateau" and not (h.max_minutes or h.max_steps):
-            return h.lr / 2**self.progress.halvings
-        return h.lr * decay(self.optimizer_step, self._share_done(unfinished_steps=1), h.decay_share)
-
-    def init_optimizers(self) -> None:
-        optimizers = self.hparams.optimizers(self.model, self.hparams.lr)
-        self.optimizers_dict = {f"optimizer{number}": optimizer for number, optimizer in enumerate(optimizers)}
-        self.checkpointer.add_recoverables(self.optimizers_dict)
-
-    def on_stage_start(self, stage: sb.Stage, epoch: int | None = None) -> None:
-        self._clock = time.monotonic()
-        self._valid_sum, self._valid_count = 0.0, 0
-
-    def fit_batch(self, batch: Batch) -> Tensor:
-        # Random state is not checkpointed, so each step derives its own.
-        rng = generator(self.hparams.seed, "step", self.progress.epochs, self.step * self.world + self.rank)
-        torch.manual_seed(int(rng.integers(2**31)))
-        loss = super().fit_batch(batch)
-        now = time.monotonic()
-        # All processes follow the main one's clock, so that they stop at the same step.
-        spent = gather((now - self._clock, float(batch.lengths.sum()) * batch.noisy.shape[1] / RATE))
-        self.progress.seconds += spent[0][0]
-        self.progress.audio_seconds += sum(audio for _, audio in spent)
-        self._clock = now
-        return loss
-
-    def on_fit_batch_start(self, batch: Batch, should_step: bool) -> None:
-        self._lr = self._learning_rate()
-        for optimizer in self.optimizers_dict.values():
-            for group in optimizer.param_groups:
-                group["lr"] = self._lr
-
-    def compute_forward(self, batch: Batch, stage: sb.Stage) -> Series:
-        noisy, _, lengths = batch.to(self.device)
-        if stage != sb.Stage.TRAIN:
-            return self.model.analyse(noisy, lengths)  # past DDP, since shards differ in length
-        orders = None
-        if self.hparams.cut_share and self.model.order:
-            cut = torch.rand(len(noisy)) < self.hparams.cut_share
-            orders = torch.where(cut, torch.randint(self.model.order, cut.shape), self.model.order).to(self.device)
-        with fused(self.model) if self._fuses else nullcontext():
-            return self.modules.model(noisy, lengths, orders)
-
-    def compute_objectives(self, predictions: Series, batch: Batch, stage: sb.Stage) -> Tensor:
-        _, target, lengths = batch.to(self.device)
+    def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:
+        _, clean, lengths = batches.signals(batch.to(self.device))
+        loss = batches.series_loss(self.hparams.loss, always_series=hasattr(self.hparams, "optimizers"))
         with torch.autocast(self.device_type, enabled=False):
-            loss = self.hparams.loss(predictions, target, lengths)
-        if stage == sb.Stage.VALID and loss.isfinite():
-            self._valid_sum += float(loss) * len(target)
-            self._valid_count += len(target)
-        elif stage == sb.Stage.VALID:
-            logger.warning("A validation batch has no finite loss and is left out")
-        return loss
-
-    def check_loss_isfinite(self, loss: Tensor) -> None:
-        """A bad loss shows in the gradients of every process, so `optimizers_step` deals with it."""
-
-    def optimizers_step(self) -> None:
-        optimizers = list(self.optimizers_dict.values())
-        for optimizer in optimizers:
-            self.scaler.unscale_(optimizer)
-        if nn.utils.clip_grad_norm_(self.model.parameters(), self.max_grad_norm).isfinite():
-            self._bad_in_a_row = 0
-            for optimizer in optimizers:
-                self.scaler.step(optimizer)
-        else:
-            self._bad_in_a_row += 1
-            self.progress.skipped_batches += 1
-            logger.warning("Skipped a batch whose gradients are not finite (%d so far)", self.progress.skipped_batches)
-            if self._bad_in_a_row >= MOST_BAD_BATCHES_IN_A_ROW:
-                raise TaErError(f"{self._bad_in_a_row} batches in a row had no finite gradients; lower --lr")
-        self.scaler.update()
-        self.model.zero_grad(set_to_none=True)
-        self.optimizer_step += 1
-
-    def _should_save_intra_epoch_ckpt(self, last_ckpt_time: float, steps_since_ckpt: int) -> bool:
-        # Gradients that are still being accumulated would be lost.
-        between_steps = self.step % self.grad_accumulation_factor == 0
-        return between_steps and super()._should_save_intra_epoch_ckpt(last_ckpt_time, steps_since_ckpt)
+            return loss(predictions, clean, lengths)
 
     def on_stage_end(self, stage: sb.Stage, stage_loss: float, epoch: int | None = None) -> None:
         if stage == sb.Stage.TRAIN:
-            self._train_loss = sum(gather(stage_loss)) / self.world
+            self._train_stats = {"loss": total(stage_loss, device=self.device)[0] / self.world}
+            if self._valid_loader is None:
+                self.step, self.avg_train_loss = 0, 0.0
+                self._end_validation({}, epoch)
             return
-        total, count = map(sum, zip(*gather((self._valid_sum, self._valid_count)), strict=True))
-        loss, lr = total / count if count else math.inf, self._lr
-        best = self.progress.end_epoch(loss)
-        if self.rank == 0:
-            line = (
-                f"epoch: {epoch}, steps: {self.optimizer_step}, minutes: {self.progress.seconds / 60:.1f}, "
-                f"lr: {lr:.2e}, skipped batches: {self.progress.skipped_batches} "
-                f"- train loss: {self._train_loss:.5f} - valid loss: {loss:.5f}"
+        self.stats = self._scores.summarize()
+        if stage == sb.Stage.VALID:
+            self._end_validation(self.stats, epoch)
+        else:
+            run_on_main(log_stats, [self.hparams, {"steps": self.optimizer_step}, {"test": self.stats}])
+
+    def run_model(self, work: Callable[[], Any]) -> Any:
+        """Do `work`, which may call any method of `self.model`, inside DDP and torch.compile where they are used."""
+        wrapped = self.distributed_launch or self.compile
+        # Validation goes past DDP, since the shards differ in length.
+        return self.modules.model(work=work) if wrapped and self.modules.training else work()
+
+    def draw_orders(self, count: int) -> Tensor | None:
+        """The order at which each example's series is cut."""
+        if not self.hparams.cut_share or not self.model.order:
+            return None
+        cut = torch.rand(count) < self.hparams.cut_share
+        lower = torch.randint(self.model.order, cut.shape)
+        return torch.where(cut, lower, self.model.order).to(self.device)
+
+    def prepare_batch(self, batch: Any) -> Any:
+        if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
+            batches.augment(batch.to(self.device), self.hparams.augmenter, self.hparams.pair_augmenter)
+        return batch
+
+    @torch.no_grad()
+    def evaluate_batch(self, batch: Any, stage: sb.Stage) -> Tensor:
+        with self.evaluation_ctx:
+            predictions = self.compute_forward(batch, stage)
+            loss = self.compute_objectives(predictions, batch, stage).detach().cpu()
+        noisy, clean, lengths = batches.signals(batch.to(self.device))
+        self._scores.add_loss(loss, len(clean))
+        if self._scores.metrics:
+            # A subclass's predictions may be anything.
+            series = predictions if isinstance(predictions, Series) else self.model.analyse(noisy, lengths)
+            self._scores.add_signals(series.waveform(clean.shape[1]), clean, lengths)
+        return loss
+
+    def init_optimizers(self) -> None:
+        if self.opt_class is None and hasattr(self.hparams, "optimizers"):
+            self.optimizers_dict = released.optimizers(self.model, self.hparams, self.checkpointer)
+            self.optimizer = self.optimizers_dict["optimizer0"]
+        super().init_optimizers()
+
+    def on_evaluate_start(self, max_key: str | None = None, min_key: str | None = None) -> None:
+        """Load the best weights, or the mean of the `average_checkpoints` best."""
+        self._scores.summarize()  # a subclass's `on_stage_end` may have left the last validation in it
+        if self.checkpointer is not None and self.checkpointer.list_checkpoints():
+            best = self._best_checkpoints(max_key=max_key, min_key=min_key)
+            if not best:
+                raise InputError(f"no checkpoint has a score for {max_key or min_key}; add it to valid_metrics")
+            self.checkpointer.load_checkpoint(best[0])
+            if len(best) > 1:
+                self.checkpointer.recoverables["model"].load_state_dict(average_checkpoints(best, "model"))
+        self.step = 0
+
+    def evaluate(
+        self,
+        test_set: Any,
+        max_key: str | None = None,
+        min_key: str | None = None,
+        progressbar: bool | None = None,
+        test_loader_kwargs: dict[str, Any] | None = None,
+    ) -> float:
+        """Returns the mean loss per utterance. The metrics are in `stats`."""
+        self.stats = {}
+        options = dict(test_loader_kwargs or {})  # SpeechBrain writes into them
+        loss = super().evaluate(test_set, max_key, min_key, progressbar, options)
+        return self.stats.get("loss", loss)
+
+    def fit_examples(self, train: Examples, valid: Examples) -> None:
+        """`fit` on a corpus's examples, with batches of `noisy`, `target` and `lengths`."""
+        h = self.hparams
+        sets = Corpus(train, valid, None).datasets(h.seed, h.segment_seconds, h.max_data_hours)
+        options = {"batch_size": h.batch_size, "num_workers": h.num_workers, "collate_fn": released.Batch.collate}
+        self.fit(h.epoch_counter, sets["train"], sets["valid"], None, options, options)
+
+    def _best_checkpoints(self, **key: str | None) -> list[Any]:
+        return self.checkpointer.find_checkpoints(**key, max_num_checkpoints=self.hparams.average_checkpoints)
+
+    def _end_validation(self, stats: dict[str, float], epoch: Any) -> None:
+        """Log, write the model folder if it improves, and save a checkpoint."""
+        end_of_epoch = self._paused_step is None
+        if end_of_epoch:
+            loss = stats.get("loss", math.inf) if self._valid_loader is not None else self._train_stats["loss"]
+            self.progress.end_epoch(loss)
+            if self.annealing is not None:
+                self.annealing.after_epoch(epoch, loss)
+        else:
+            self.step, self._train_stats = self._paused_step, {"loss": self.avg_train_loss}
+        facts = {
+            "epoch": epoch,
+            "steps": self.optimizer_step,
+            "minutes": round(self.progress.seconds / 60, 1),
+            "lr": self.last_lr,
+            "skipped batches": self.progress.skipped_batches,
+        }
+        run_on_main(log_stats, [self.hparams, facts, {"train": self._train_stats, "valid": stats}])
+        if self.checkpointer is None:
+            return
+        metric = self.hparams.best_metric
+        run_on_main(self._keep_if_best, [stats])
+        self.checkpointer.save_checkpoint(stats, end_of_epoch)
+        self.checkpointer.delete_checkpoints(num_to_keep=0, ckpt_predicate=lambda c: INTRA_EPOCH_CKPT_FLAG in c.meta)
+        count = max(self.hparams.keep_checkpoints, self.hparams.average_checkpoints)
+        self.checkpointer.delete_checkpoints(num_to_keep=count, min_keys=["loss"], max_keys={metric} - {"loss"})
+
+    def _keep_if_best(self, stats: dict[str, float]) -> None:
+        """This comes before the checkpoint, so that a kill between the two only repeats the validation."""
+        metric, count = self.hparams.best_metric, self.hparams.average_checkpoints
+        sign = -1 if metric == "loss" else 1
+        rivals = self._best_checkpoints(**{"min_key" if metric == "loss" else "max_key": metric})
+        if self._valid_loader is not None:
+            bar = sign * rivals[-1].meta[metric] if len(rivals) == count else -math.inf
+            if metric == "loss" and count == 1:
+                bar = max(bar, -self.progress.best_loss)  # the checkpoint of that epoch may be gone
+            if metric not in stats or sign * stats[metric] < bar:
+                return
+        if getattr(self.hparams, "blueprint", None) is not None:
+            partners = [torch.load(rival.paramfiles["model"], "cpu") for rival in rivals[: count - 1]]
+            text = card.model_card(self.model, self.hparams, self.progress, stats, averaged=1 + len(partners))
+            blueprint = tagged_yaml.parse(self.hparams.blueprint)
+            storage.save(
+                Path(self.hparams.output_folder, "model"),
+                self.model,
+                blueprint,
+                text,
+                partners,
+                self.hparams.code_folder,
             )
-            logger.info("%s", line)
-            with self._log_path.open("a", encoding="utf-8") as log:
-                print(line, file=log)
-            if best:
-                self.on_best(self.progress)
-        self.checkpointer.save_and_keep_only({"loss": float(loss)})
+        if self.on_best is not None:
+            self.on_best(self.progress)
+
+
+def _run_options(run_opts: Any, hparams: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, as a dict."""
+    if run_opts is None or isinstance(run_opts, Mapping):
+        options = dict(run_opts or {})
+    else:
+        options = {key: run_opts[key] for key in run_opts.overridden_args}
+    if options.get("ckpt_interval_steps", hparams.get("ckpt_interval_steps")):
+        options.setdefault("ckpt_interval_minutes", 0)
+    options["device"] = own_device(options.get("device", hparams.get("device")))
+    if options["device"] == "cpu":
+        options.setdefault("distributed_backend", "gloo")
+    return options

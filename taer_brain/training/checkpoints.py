@@ -1,77 +1,74 @@
-"""Checkpoints that survive a kill at any moment, and the guard against resuming with other settings."""
+"""Checkpoints that survive a kill at any moment."""
 
+import logging
 import shutil
-from collections.abc import Container, Mapping
+import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from speechbrain.utils.checkpoints import Checkpointer
+import yaml
+from speechbrain.utils.checkpoints import Checkpoint, Checkpointer
 from speechbrain.utils.distributed import run_on_main
 
 from taer_brain import tagged_yaml
 from taer_brain.errors import InputError
-from taer_brain.files import write_text
+from taer_brain.storage.folder import require_intact
 
-FORMAT_VERSION = 1
-SETTINGS_FILE = "settings.yaml"
-# Defaults that have changed: (former, current). A record that lacks a setting had the former behaviour.
-CHANGED_DEFAULTS = {
-    "snr_weight": (0.003, 0.012),
-    "perceptual_weight": (0.04, 0.15),
-    "envelope_weight": (0.2, 0.8),
-    "room_tone_share": (0.0, 0.85),
-}
+RECORD_FILE = "settings.yaml"
 
 
 class AtomicCheckpointer(Checkpointer):
-    """Keeps the newest checkpoint alone; the best weights live in the run's model folder.
+    """SpeechBrain marks a folder as a checkpoint before it fills it. This one fills it elsewhere and renames it."""
 
-    SpeechBrain marks a folder as a checkpoint before it fills it. This one fills it elsewhere and renames it.
-    """
+    def __init__(
+        self, checkpoints_dir: str | Path, recoverables: Mapping[str, Any] | None = None, **hooks: Any
+    ) -> None:
+        super().__init__(".", recoverables, **hooks)  # it would make the folder as soon as a YAML file is loaded
+        self.checkpoints_dir = Path(checkpoints_dir)
 
-    def save_and_keep_only(self, meta: Mapping[str, Any] | None = None, end_of_epoch: bool = True, **_: Any) -> None:
-        run_on_main(self._replace, args=[dict(meta or {}), end_of_epoch])
+    def list_checkpoints(self) -> list[Checkpoint]:
+        return super().list_checkpoints() if self.checkpoints_dir.is_dir() else []
 
-    def _replace(self, meta: dict[str, Any], end_of_epoch: bool) -> None:
-        home, older = self.checkpoints_dir, self.list_checkpoints()
-        number = 1 + max((checkpoint.meta["number"] for checkpoint in older), default=0)
-        staging = home / ".staging"
+    def save_checkpoint(
+        self,
+        meta: Mapping[str, Any] | None = None,
+        end_of_epoch: bool = True,
+        name: str | None = None,
+        verbosity: int = logging.INFO,
+    ) -> Checkpoint:
+        return run_on_main(self._save, args=[dict(meta or {}), end_of_epoch, name])
+
+    def load_checkpoint(self, checkpoint: Checkpoint) -> None:
+        for file in checkpoint.paramfiles.values():
+            require_intact(file, f"delete {checkpoint.path} to go on from an earlier checkpoint, if there is one")
+        super().load_checkpoint(checkpoint)
+
+    def _save(self, meta: dict[str, Any], end_of_epoch: bool, name: str | None) -> Checkpoint:
+        older = [checkpoint.meta for checkpoint in self.list_checkpoints()]
+        meta["number"] = 1 + max((other.get("number", 0) for other in older), default=0)
+        # The newest is found by its time, and another machine's clock may lag.
+        meta["unixtime"] = max([time.time(), *(other["unixtime"] + 0.001 for other in older)])
+        staging = self.checkpoints_dir / ".staging"
         shutil.rmtree(staging, ignore_errors=True)
-        writer = Checkpointer(staging, self.recoverables)
-        written = writer.save_checkpoint(meta | {"number": number}, end_of_epoch, name=f"{number:06d}", verbosity=0)
-        written.path.rename(home / written.path.name)
-        for checkpoint in older:
-            checkpoint.path.rename(staging / checkpoint.path.name)
-        shutil.rmtree(staging)
+        writer = Checkpointer(staging, self.recoverables, custom_save_hooks=self.custom_save_hooks)
+        written = writer.save_checkpoint(meta, end_of_epoch, name or f"{meta['number']:06d}", logging.DEBUG)
+        home = self.checkpoints_dir / written.path.name
+        shutil.rmtree(home, ignore_errors=True)
+        written.path.rename(home)
+        staging.rmdir()
+        return Checkpoint(home, written.meta, {key: home / file.name for key, file in written.paramfiles.items()})
 
 
-def _record(folder: Path) -> dict[str, Any] | None:
-    path = folder / SETTINGS_FILE
-    return tagged_yaml.parse(path.read_bytes()) if path.exists() and any(folder.glob("CKPT+*")) else None
-
-
-def former_defaults(folder: Path, settings: Mapping[str, Any], flags: Container[str]) -> dict[str, Any]:
-    """The defaults that the run in `folder` began with and that have changed since, so that its command resumes it."""
-    recorded = _record(folder)
-    return {
-        key: former
-        for key, (former, current) in CHANGED_DEFAULTS.items()
-        if recorded and key not in flags and settings.get(key) == current and recorded.get(key, former) == former
-    }
-
-
-def guard_settings(folder: Path, settings: Mapping[str, Any]) -> None:
-    """Record what shapes the weights. If `folder` holds a checkpoint, refuse anything but the recorded values."""
-    settings = tagged_yaml.parse(tagged_yaml.dump({"format_version": FORMAT_VERSION, **settings}))
-    if (recorded := _record(folder)) is None:
-        write_text(folder / SETTINGS_FILE, tagged_yaml.dump(settings))
-        return
-    # A setting that a later release adds is not in the record, and does not count.
-    changed = [key for key, value in recorded.items() if settings.get(key) != value]
-    if changed:
-        plain = [key for key in changed if not isinstance(recorded[key], tagged_yaml.Tagged)]
-        lines = [f"{key} was {recorded[key]!r} and is now {settings.get(key)!r}" for key in plain] or changed
-        raise InputError(
-            f"{folder.parent} holds a run with other settings: {'; '.join(lines)}. Repeat its command to resume it, "
-            f"or choose another --output_folder (--init {folder.parent / 'model'} starts from its weights)"
-        )
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """The settings that the checkpoints in `folder` were trained with, if there are any."""
+    path = folder / RECORD_FILE
+    if not path.exists() or not any(folder.glob("CKPT+*")):
+        return None
+    try:
+        record = tagged_yaml.parse(path.read_bytes())
+    except yaml.YAMLError:
+        record = None
+    if not isinstance(record, dict) or not {"format_version", "model"} <= record.keys():
+        raise InputError(f"{path} is damaged; delete it to resume without a check of the settings")
+    return record

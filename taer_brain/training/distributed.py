@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import torch
 import torch.distributed as dist
+from speechbrain.utils.distributed import get_local_rank, infer_device
+from torch import nn
 
 from taer_brain.errors import TaErError
 
@@ -21,6 +24,34 @@ def gather(value: T) -> list[T]:
     values: list[Any] = [None] * dist.get_world_size()
     dist.all_gather_object(values, value)
     return values
+
+
+def total(*numbers: float, device: str) -> list[float]:
+    """Each number's sum over the processes, as one tensor. All processes must call this."""
+    if not dist.is_initialized():
+        return [float(number) for number in numbers]
+    sums = torch.tensor(numbers, dtype=torch.float64, device=device if dist.get_backend() == "nccl" else "cpu")
+    dist.all_reduce(sums)
+    return sums.tolist()
+
+
+def own_device(device: str | None) -> str:
+    """SpeechBrain takes "cuda" for GPU 0 in every process. Here it is the process's own."""
+    local_rank = get_local_rank()
+    if device == "cuda" and local_rank is not None:
+        return f"cuda:{local_rank}"
+    return device or infer_device()
+
+
+class Caller(nn.Module):
+    """DDP and torch.compile wrap only a forward pass. Through this, that can be any `work` with the model."""
+
+    def __init__(self, model: nn.Module) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, *args: Any, work: Callable[[], Any] | None = None, **kwargs: Any) -> Any:
+        return self.model(*args, **kwargs) if work is None else work()
 
 
 def main_first(work: Callable[[], T]) -> T:

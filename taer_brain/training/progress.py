@@ -1,4 +1,4 @@
-"""How far a run has come, and the learning rate that follows from that."""
+"""How far a run has come."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -8,7 +8,6 @@ from speechbrain.utils import checkpoints
 
 from taer_brain import tagged_yaml
 
-WARM_UP_STEPS = 30
 PATIENCE_EPOCHS = 2
 
 
@@ -19,20 +18,19 @@ class Progress:
     seconds: float = 0.0  # of wall-clock time in training, over all resumptions
     audio_seconds: float = 0.0
     skipped_batches: int = 0
-    best_loss: float = math.inf
+    best_loss: float = math.inf  # of any finished epoch
     epochs_since_best: int = 0
     halvings: int = 0
+    processes: int = 0  # that took the steps of the current epoch; 0 if unknown
 
-    def end_epoch(self, valid_loss: float) -> bool:
-        """Count an epoch. Returns whether it is the best so far."""
+    def end_epoch(self, valid_loss: float) -> None:
         self.epochs += 1
         if valid_loss < self.best_loss:
             self.best_loss, self.epochs_since_best = valid_loss, 0
-            return True
+            return
         self.epochs_since_best += 1
         if self.epochs_since_best % PATIENCE_EPOCHS == 0:
             self.halvings += 1
-        return False
 
     @checkpoints.mark_as_saver
     def save(self, path: Path) -> None:
@@ -41,8 +39,3 @@ class Progress:
     @checkpoints.mark_as_loader
     def load(self, path: Path, end_of_epoch: bool) -> None:
         vars(self).update(tagged_yaml.parse(path.read_bytes()))
-
-
-def decay(step: int, share_done: float, decay_share: float) -> float:
-    """A short warm-up, a flat stretch, then a straight line to zero over the last `decay_share` of the run."""
-    return max(0.0, min(1.0, (step + 1) / WARM_UP_STEPS, (1 - share_done) / max(decay_share, 1e-9)))

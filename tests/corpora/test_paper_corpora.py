@@ -8,14 +8,15 @@ from taer_brain import InputError
 from taer_brain.corpora import demo
 from taer_brain.simulation.draws import generator
 from taer_brain.training.config import load_settings
-from taer_brain.training.recipe import _prepare
+from taer_brain.training.run.recipe import Experiment
 from tests.support import hiss, level_db, write
 
 
 def prepare(name, folder, test_only=False, **flags):
     """The corpus in folder/demo_corpus, with the recipe's own settings."""
-    hparams = load_settings(name, "taerband", flags).instantiate()
-    return _prepare(hparams | {"output_folder": folder, "cache_folder": folder, "test_only": test_only}, demo=True)
+    settings = load_settings(name, "taerband", flags | {"output_folder": str(folder)})
+    settings.run_options["test_only"] = test_only
+    return Experiment(settings, "", None).corpus()
 
 
 def draw(examples, index, epoch=0):

@@ -5,10 +5,8 @@ import pytest
 import torch
 
 from taer_brain import ModelError, TaErEnhancer
-from taer_brain.storage.sources import SHIPPED
+from taer_brain.storage.sources import SHIPPED, shipped_names
 from tests.support import hiss, save_model, write
-
-X = torch.from_numpy(hiss(1, 2000))
 
 
 @pytest.fixture
@@ -23,11 +21,21 @@ def edit(folder, old, new):
     settings.write_text(settings.read_text().replace(old, new, 1))
 
 
-def test_speechbrain_itself_loads_the_folder(tmp_path):
-    from speechbrain.inference.interfaces import Pretrained
+def test_speechbrains_own_enhancer_gives_our_result():
+    from speechbrain.inference.enhancement import WaveformEnhancement
 
-    model = save_model(tmp_path / "model", "TaErLite", order=1)
-    assert torch.equal(Pretrained.from_hparams(str(tmp_path / "model")).mods.enhance_model(X), model(X))
+    batch = torch.from_numpy(hiss(2, 2000))
+    for name in shipped_names():
+        theirs = WaveformEnhancement.from_hparams(str(SHIPPED / name)).enhance_batch(batch)
+        assert torch.equal(theirs, TaErEnhancer.from_hparams(name).enhance_batch(batch))
+
+
+def test_weights_with_a_zeroed_stretch_are_refused(folder):
+    weights = folder / "enhance_model.ckpt"
+    stretch = torch.load(weights)["zero_order.full_in.weight"].numpy().tobytes()[:512]
+    weights.write_bytes(weights.read_bytes().replace(stretch, bytes(512)))
+    with pytest.raises(ModelError, match="checksums"):
+        TaErEnhancer.from_hparams(folder)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +46,11 @@ def test_speechbrain_itself_loads_the_folder(tmp_path):
         ("format_version: 1", "format_version: 2", "upgrade"),
         ("format_version: 1", "", "not a TaEr model"),
         ("order: 1", "order: [", "damaged"),
+        ("width: 8", "width: wide", "width must be a whole number"),
+        ("width: 8", "width: -8", "width must be a whole number"),
+        ("width: 8", "width: 0", "cannot be built"),
+        ("width: 8", "depth: 8", "no setting 'depth'"),
+        ("width: 8", "width: 8\n  surrogate: (1, 2)", "could run code"),
     ],
 )
 def test_a_folder_that_does_not_fit_is_refused(folder, old, new, message):

@@ -1,30 +1,26 @@
-import re
+import shutil
 
 import numpy as np
 import pytest
 import torch
 
 from taer_brain import TaErEnhancer
-from taer_brain.data.examples import Example
+from taer_brain.data.datasets import ExampleSet, epoch_batches
 from taer_brain.models import TaErBand
 from taer_brain.training.brain import TaErBrain
-from taer_brain.training.data import collate, epoch_batches, training_subset
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
 from taer_brain.training.optimizers import Muon
-from taer_brain.training.progress import Progress, decay
-from tests.support import TINY_FLAGS, hiss, save_model, write
+from taer_brain.training.progress import Progress
+from taer_brain.training.schedules import decay
+from tests.support import TINY_FLAGS, hiss, logged, save_model, write
 
-BRIEF = [*TINY_FLAGS, *"--batch-size 2 --segment-seconds 0.5 --valid-mixtures 2".split()]
+BRIEF = [*TINY_FLAGS, *"--batch-size 2 --segment-seconds 0.5".split()]
 
 
 @pytest.fixture
 def train(taer, sources, tmp_path):
     folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path / "run"]
-    return lambda *flags: taer("train", *folders, *BRIEF, *flags)
-
-
-def logged(folder, name):
-    return [float(value) for value in re.findall(f"{name}: ([^, \n]+)", (folder / "train_log.txt").read_text())]
+    return lambda *flags: taer("train", *folders, *BRIEF, "--valid-mixtures", 2, *flags)
 
 
 def test_training_on_pairs_lowers_the_validation_loss(taer, tmp_path, clean, noisy):
@@ -38,13 +34,16 @@ def test_training_on_pairs_lowers_the_validation_loss(taer, tmp_path, clean, noi
 
 
 def test_a_time_budget_replaces_the_epochs(train, tmp_path):
-    assert train("--max-minutes", 0.005, "--train-mixtures", 10**6)[0] == 0
+    assert train("--max-minutes", 0.005, "--train-mixtures", 10**5)[0] == 0
     assert len(logged(tmp_path / "run", "steps")) == 1
 
 
-def test_init_starts_from_a_model_with_its_own_settings(train, tmp_path):
+def test_init_starts_from_a_model_with_its_own_settings(taer, sources, tmp_path):
     start = save_model(tmp_path / "start", "TaErLite", order=1)
-    assert train("--init", tmp_path / "start", "--max-steps", 1)[0] == 0
+    folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path / "run"]
+    flags = ["--init", tmp_path / "start", *"--max-steps 1 --segment-seconds 0.2 --valid-mixtures 1".split()]
+    assert "width" in taer("train", *folders, *flags, "--width", 8)[1]
+    assert taer("train", *folders, *flags)[0] == 0
     tuned = TaErEnhancer.from_hparams(tmp_path / "run/model").mods.enhance_model
     changes = [(a - b).abs().max() for a, b in zip(start.parameters(), tuned.parameters(), strict=True)]
     assert 0 < max(changes) < 1e-3
@@ -63,6 +62,23 @@ def test_resuming_with_other_settings_is_an_error(train):
     status, printed = train("--max-steps", 1, "--lr", 0.1)
     assert status == 1
     assert "lr was 0.006 and is now 0.1" in printed
+
+
+def test_a_run_resumes_with_moved_data_but_not_with_other_data(train, sources, tmp_path):
+    assert train("--max-steps", 1)[0] == 0
+    moved = shutil.copytree(sources / "speech", tmp_path / "moved")
+    assert train("--max-steps", 2, "--speech", moved)[0] == 0
+    assert logged(tmp_path / "run", "steps") == [1, 2]
+    for file in moved.glob("*/*-00.wav"):
+        file.unlink()
+    assert "training audio was" in train("--max-steps", 3, "--speech", moved)[1]
+
+
+@pytest.mark.parametrize("flags", [["--metrics", "stoi"], ["--jit"]])
+def test_a_flag_that_would_do_nothing_is_refused(train, flags):
+    status, printed = train("--max-steps", 1, *flags)
+    assert status == 1
+    assert flags[0] in printed
 
 
 def test_a_bad_batch_is_skipped_and_counted(train, tmp_path, monkeypatch):
@@ -97,11 +113,11 @@ def test_the_rate_halves_after_two_epochs_without_a_better_loss():
 
 def test_the_papers_loss_ignores_padding_and_level():
     model, loss = TaErBand(order=0), SpectrumLoss()
-    example = Example("a", hiss(1600, 1), hiss(1600, seed=1))
-    noisy, target, lengths = collate([example, example._replace(noisy=hiss(4000, 1))])
-    padded = loss(model.analyse(30 * noisy[:1], lengths[:1]), 30 * target[:1], lengths[:1])
-    noisy, target, lengths = collate([example])
-    torch.testing.assert_close(padded, loss(model.analyse(noisy), target, lengths))
+    noisy, target = torch.from_numpy(hiss(1, 4000)), torch.from_numpy(hiss(1, 4000, seed=1))
+    lengths = torch.tensor([0.4])
+    target[:, 1600:] = 0
+    padded = loss(model.analyse(30 * noisy, lengths), 30 * target, lengths)
+    torch.testing.assert_close(padded, loss(model.analyse(noisy[:, :1600]), target[:, :1600], torch.ones(1)))
 
 
 @pytest.mark.parametrize("loss", [SpectrumLoss(), ListeningLoss()])
@@ -139,8 +155,8 @@ def test_shards_cover_the_data_and_a_cap_limits_it():
         def seconds(self, index):
             return 60
 
-    subset = training_subset(Minutes(range(500)), 0, hours=1.01)
-    assert len(set(subset)) == 60
-    shards = [np.concatenate(epoch_batches(subset, 0, 1, 4, rank, 7)) for rank in range(7)]
+    subset = ExampleSet(Minutes(range(500)), "train").capped(hours=1.01)
+    assert len(set(subset.data_ids)) == 60
+    shards = [np.concatenate(epoch_batches(np.arange(60), 4, rank, 7)) for rank in range(7)]
     assert {len(shard) for shard in shards} == {9}
-    assert set(np.concatenate(shards)) == set(subset)
+    assert set(np.concatenate(shards)) == set(range(60))

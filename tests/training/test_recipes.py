@@ -71,32 +71,36 @@ def test_a_head_start_is_as_good_as_the_mono_model(ambisonic, tmp_path, filter_a
     results = run("l3das22", "taerband", tmp_path, *flags, *BRIEF, *NO_ASR, "--wiener")
     assert list(results["systems"]["wiener"]["mean"]) == ["stoi"]
     x = torch.from_numpy(hiss(1, 4000, 8))
-    mono = TaErEnhancer.from_hparams().enhance_batch(x[..., 0])
+    mono = TaErEnhancer.from_hparams().enhance_batch(x[..., 0], order=1)
     torch.testing.assert_close(TaErEnhancer.from_hparams(tmp_path / "model").enhance_batch(x), mono, atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize(
     ("corpus", "flags", "files", "rows"),
     [
-        ("wsj0", [], 12, ["unprocessed"]),
-        ("dns", [], 4, ["unprocessed"]),
-        ("voicebank", [], 4, ["unprocessed"]),
+        ("WSJ0", [], 12, ["unprocessed"]),
+        ("DNS", [], 4, ["unprocessed"]),
+        ("VoiceBank", [], 4, ["unprocessed"]),
         (
-            "spatial_librispeech",
+            "SpatialLibriSpeech",
             ["--array", "line", "--rt60_range", "0.1,0.2", "--test_mixtures", 1, "--train_rooms", 1],
             1,
             ["unprocessed", "oracle_frame_mvdr", "oracle_mvdr", "oracle_mwf"],
         ),
     ],
 )
-def test_each_demo_runs_and_says_that_it_is_one(tmp_path, corpus, flags, files, rows):
-    results = run(corpus, "taerlite", tmp_path, *BRIEF, "--metrics", "si_snr", *flags)
+def test_each_demo_runs_and_says_that_it_is_one(tmp_path, monkeypatch, corpus, flags, files, rows):
+    script = ROOT / "recipes" / corpus / "train.py"
+    flags = ["--output_folder", tmp_path, "--max_steps", 1, "--width", 8, "--jobs", 1, "--metrics", "si_snr", *flags]
+    monkeypatch.setattr(sys, "argv", [str(word) for word in (script, "hparams/masknet.yaml", *flags)])
+    runpy.run_path(script, run_name="__main__")
+    results = json.loads((tmp_path / "results.json").read_text())
     assert (results["files_scored"], list(results["systems"])) == (files, rows)
-    assert results["model"]["causal"] == (corpus != "voicebank")
+    assert results["model"]["causal"] == (corpus != "VoiceBank")
     assert "DEMO CORPUS" in results["notes"][0]
-    if corpus == "wsj0":
+    if corpus == "WSJ0":
         assert results["groups"]["Set-A babble 5 dB"]["unprocessed"]["mean"]["si_snr"] == pytest.approx(5, abs=0.5)
-    if corpus == "spatial_librispeech":
+    if corpus == "SpatialLibriSpeech":
         assert results["systems"]["oracle_mwf"]["mean"]["si_snr"] > results["unprocessed"]["si_snr"] + 5
 
 

@@ -1,7 +1,8 @@
-"""Runs that die by SIGKILL, alone and under torchrun."""
+"""Runs that die by SIGKILL or SIGTERM, alone and under torchrun."""
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,11 +11,11 @@ import pytest
 import torch
 
 from taer_brain import run_recipe
-from tests.support import TINY_FLAGS, shell, write
+from tests.support import TINY_FLAGS, logged, shell, write
 
 FLAGS = [*TINY_FLAGS, *"--train_mixtures 8 --batch_size 2 --segment_seconds 0.3 --number_of_epochs 3".split()]
 FLAGS += "--ckpt_interval_steps 1 --metrics si_snr --jobs 1 --cut_share 0.5".split()
-# DIE names the moment: "step" is in the second epoch, and "save" is between two files of a checkpoint.
+# DIE names the moment: "step" is in the second epoch, "save" is within a checkpoint, and "cluster" is a SIGTERM.
 SCRIPT = """
 import os, signal, torch
 from taer_brain import TaErBrain, run_recipe
@@ -24,12 +25,15 @@ def dying(function, moment, call):
     def wrapped(*args, **kwargs):
         calls.append(None)
         if os.environ.get("DIE") == moment and len(calls) == call:
-            os.kill(os.getpid(), signal.SIGKILL)
+            if moment != "cluster":
+                os.kill(os.getpid(), signal.SIGKILL)
+            os.system(f"trap '' TERM; kill -TERM -{os.getpgrp()}")  # from another process, to this job's own group
         return function(*args, **kwargs)
     return wrapped
 
 TaErBrain.fit_batch = dying(TaErBrain.fit_batch, "step", 6)
-torch.save = dying(torch.save, "save", 8)
+TaErBrain.fit_batch = dying(TaErBrain.fit_batch, "cluster", 2)
+torch.save = dying(torch.save, "save", 6)
 if __name__ == "__main__":
     run_recipe("dns")
 """
@@ -46,7 +50,7 @@ def die(command, moment):
 
 def assert_same_weights(first, second):
     for pattern in ("save/CKPT*/model.ckpt", "model/enhance_model.ckpt"):
-        (a,), (b,) = first.glob(pattern), second.glob(pattern)
+        a, b = max(first.glob(pattern)), max(second.glob(pattern))
         torch.testing.assert_close(torch.load(a), torch.load(b), rtol=0, atol=0)
 
 
@@ -72,6 +76,10 @@ def test_two_processes_save_resume_and_count_each_file_once(script, tmp_path):
         return [*launcher, script, *arguments(folder), "--device", "cpu", "--valid_mixtures", "3"]
 
     die(torchrun(tmp_path / "killed"), "step")
+    shutil.copytree(tmp_path / "killed", tmp_path / "alone")
+    run_recipe("dns", [*arguments(tmp_path / "alone"), "--valid_mixtures", "3"])
+    # One step of two processes into the third epoch leaves two steps for one process.
+    assert logged(tmp_path / "alone", "steps") == [2, 4, 7]
     for name in ("killed", "whole"):
         shell(*torchrun(tmp_path / name))
     assert_same_weights(tmp_path / "killed", tmp_path / "whole")
@@ -80,3 +88,12 @@ def test_two_processes_save_resume_and_count_each_file_once(script, tmp_path):
     alone = json.loads((tmp_path / "whole/results.json").read_text())
     assert sharded["count"] == alone["count"] == {"si_snr": 4}
     assert sharded["mean"] == pytest.approx(alone["mean"])
+
+
+def test_sigterm_to_every_process_of_a_job_leaves_a_checkpoint(script, tmp_path):
+    command = [sys.executable, script, *arguments(tmp_path), "--num_workers", "1", "--ckpt_interval_steps", "100"]
+    environment = os.environ | {"DIE": "cluster"}
+    done = subprocess.run(command, env=environment, capture_output=True, timeout=300, start_new_session=True)
+    assert done.returncode == 143, done.stderr.decode()[-2000:]
+    (brain,) = tmp_path.glob("save/CKPT*/brain.ckpt")
+    assert "optimizer_step: 2" in brain.read_text()

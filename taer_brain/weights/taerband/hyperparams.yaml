@@ -9,7 +9,9 @@ model: !new:taer_brain.models.TaErBand
   taps: 2
   filter_and_sum: false
 modules:
-  enhance_model: !ref '<model>'
+  enhance_model: !new:taer_brain.models.plain.WithSpectrum
+    model: !ref '<model>'
+    channels: 1
 pretrainer: !new:speechbrain.utils.parameter_transfer.Pretrainer
   loadables:
     enhance_model: !ref '<model>'

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import soundfile as sf
 import torch
-from speechbrain.utils.distributed import infer_device
 from tqdm import tqdm
 
 from taer_brain.data.corpus import Corpus
@@ -25,13 +24,10 @@ from taer_brain.models import TaylorNet
 from taer_brain.simulation.draws import generator
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
-from taer_brain.training.distributed import gather, rank_and_world
+from taer_brain.storage.folder import unwrapped
+from taer_brain.training.distributed import gather, own_device, rank_and_world
 
 logger = logging.getLogger(__name__)
-TEST_SETTINGS = (
-    *("metrics", "asr_model", "wer_reference", "transcripts", "jobs", "examples"),
-    *("submission", "wiener", "test_order", "pretrained"),
-)
 ENHANCED = "enhanced"
 
 
@@ -39,7 +35,7 @@ class Tester:
     def __init__(self, hparams: Mapping[str, Any], corpus: Corpus, device: str | None) -> None:
         assert corpus.test is not None
         self.hparams, self.examples, self.notes = hparams, corpus.test, corpus.notes
-        self.device = device or infer_device()
+        self.device = own_device(device)
         self.output: Path = hparams["output_folder"]
         self.texts = read_transcripts(Path(hparams["transcripts"])) if hparams["transcripts"] else {}
         first = self._example(0)
@@ -48,8 +44,9 @@ class Tester:
             raise InputError("the test set has no labels, so it cannot be scored; pass --submission to enhance it")
         if hparams["wiener"] and hparams["channels"] == 1:
             raise InputError("the Wiener stage needs a multichannel model; leave out --wiener")
-        if (hparams["test_order"] or 0) > hparams["model"].order:
-            raise InputError(f"--test_order can be at most the model's order, {hparams['model'].order}")
+        order = getattr(hparams["model"], "order", 0)
+        if (hparams["test_order"] or 0) > order:
+            raise InputError(f"--test_order can be at most the model's order, {order}")
         metrics = [] if self.blind else list(hparams["metrics"])
         true_texts = bool(self.texts) or hparams["wer_reference"] == "transcripts"
         if "wer" in metrics and true_texts and first.text is None and first.id not in self.texts:
@@ -123,7 +120,7 @@ class Tester:
             }
             for group in sorted({group for row in rows for group in row.labels[1:]})
         }
-        description = {"name": type(model).__name__, "order": model.order, "channels": model.channels}
+        description = {"name": type(unwrapped(model)).__name__, "order": model.order, "channels": model.channels}
         report = summaries[ENHANCED] | {
             "unprocessed": summaries["unprocessed"]["mean"],
             "systems": {system: summary for system, summary in summaries.items() if system != ENHANCED},

@@ -14,7 +14,18 @@ import torch
 from speechbrain.utils.run_opts import RunOptions
 
 from taer_brain.errors import InputError
+from taer_brain.training.distributed import own_device
 
+# SpeechBrain's run options that would have no effect here, and what to use.
+_UNSUPPORTED = {
+    "jit": "use --compile",
+    "jit_module_keys": "use --compile",
+    "data_parallel_backend": "use torchrun",
+    "data_parallel_count": "use torchrun",
+    "optimizer_step_limit": "use --max_steps",
+    "nonfinite_patience": "a bad batch is skipped, and 50 in a row end the run",
+    "log_config": "the log is in log.txt",
+}
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
@@ -26,19 +37,20 @@ def tune_cpu() -> None:
         libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
-def check_device(options: dict[str, Any]) -> None:
-    device = options.get("device") or sb.utils.distributed.infer_device()
+def check_options(hparams: dict[str, Any], flags: dict[str, Any]) -> None:
+    options = hparams | flags
+    device = own_device(options.get("device"))
     try:
         torch.zeros(1, device=device)
     except (RuntimeError, AssertionError, ImportError) as error:
         raise InputError(f"the device {device!r} is not available; try --device cpu") from error
     if device == "cpu" and "fp16" in (options.get("precision"), options.get("eval_precision")):
         raise InputError("fp16 needs a GPU; on a CPU use --precision bf16")
-    if options.get("jit") or options.get("data_parallel_backend") or options.get("optimizer_step_limit"):
-        raise InputError(
-            "--jit, --data_parallel_backend and --optimizer_step_limit are not supported; "
-            "use --compile, torchrun and --max_steps"
-        )
+    for key, remedy in _UNSUPPORTED.items():
+        if options.get(key):
+            raise InputError(f"--{key} is not supported; {remedy}")
+    if options.get("ckpt_interval_steps") and flags.get("ckpt_interval_minutes"):
+        raise InputError("--ckpt_interval_steps and --ckpt_interval_minutes exclude each other; give one")
 
 
 @contextmanager
