@@ -31,6 +31,7 @@ setup(
     include_package_data=False,
     install_requires=[
         "av>=16.1",
+        "chardet>=7.4",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
         "jiwer>=3",

@@ -72,6 +72,10 @@ def atomic(path: Path) -> Iterator[Path]:
             _remove(old)
         else:
             partial.replace(path)
+    except OSError as error:
+        if error.errno and (error.filename is None or PARTIAL_PREFIX in str(error.filename)):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
     finally:
         _remove(partial)
 

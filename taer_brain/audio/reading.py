@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["SOUND_EXTENSIONS", "VIDEO_EXTENSIONS", "Header", "Reader", "find_audio", "load", "load_mono", "resample"]
 
 BLOCK_SAMPLES = 2**15
+LOWEST_FILE_RATE, HIGHEST_FILE_RATE = 4000, 768_000
 PLAIN_SUBTYPES = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _UNKNOWN_LENGTH = 2**62
 _PADDING_SECONDS = 0.5
@@ -256,9 +257,19 @@ def resample(x: np.ndarray, rate: int, new_rate: int = RATE) -> np.ndarray:
     return x if rate == new_rate else soxr.resample(x, rate, new_rate)
 
 
+def check_file_rate(reader: Reader) -> None:
+    """A wrong header must not make a small file huge at 16 kHz."""
+    if not LOWEST_FILE_RATE <= reader.header.rate <= HIGHEST_FILE_RATE:
+        raise InputError(
+            f"{reader.name} is marked {reader.header.rate} Hz, and the limit is {LOWEST_FILE_RATE} to "
+            f"{HIGHEST_FILE_RATE}; mend its header, or resample it"
+        )
+
+
 def load(path: Source) -> np.ndarray:
     """A whole file at 16 kHz: (samples, channels)."""
     with Reader(path) as reader:
+        check_file_rate(reader)
         return resample(reader.read(), reader.header.rate)
 
 

@@ -46,21 +46,18 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
         and (like.track.container, like.track.codec) == ("wav", "mp3")
     ):
         form = Format("wav", "mp3")
-    try:
-        with atomic(path) as partial:
-            if form:
-                from taer_brain.audio.containers import write_container
+    with atomic(path) as partial:
+        if form:
+            from taer_brain.audio.containers import write_container
 
-                write_container(partial, path, form, _limited(blocks, path), like, channels, bit_rate)
-                complete = False
-            else:
-                complete = _write_uncompressed(partial, path, blocks, like, channels)
-            if bit_rate or not complete:
-                from taer_brain.audio.losses import warn_of_losses
+            write_container(partial, path, form, _limited(blocks, path), like, channels, bit_rate)
+            complete = False
+        else:
+            complete = _write_uncompressed(partial, path, blocks, like, channels)
+        if bit_rate or not complete:
+            from taer_brain.audio.losses import warn_of_losses
 
-                warn_of_losses(partial, path, like, bit_rate)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
+            warn_of_losses(partial, path, like, bit_rate)
 
 
 def _limited(blocks: Iterable[np.ndarray], path: Path) -> Iterator[np.ndarray]:

@@ -2,7 +2,10 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from taer_brain.cli.options import count, names, require_extension
 from taer_brain.errors import InputError, require
@@ -10,15 +13,22 @@ from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import METRICS
 from taer_brain.files import protect_inputs, write_json
 
+if TYPE_CHECKING:
+    from taer_brain.evaluation.pairing import Match
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--estimate", required=True, type=Path, metavar="DIR", help="mono files to score")
     parser.add_argument("--reference", type=Path, metavar="DIR", help="clean files; dnsmos needs none")
     parser.add_argument("--metrics", type=names, help=f"of {', '.join(METRICS)} (default: wb_pesq,stoi,si_snr)")
     parser.add_argument("--transcripts", type=Path, help="a table or folder of true texts, for wer")
+    parser.add_argument("--text-column", metavar="COLUMN", help="of the table: its name, or its number from 1")
+    parser.add_argument("--id-column", metavar="COLUMN", help="the same, for the names of the files")
+    parser.add_argument("--encoding", help="of the transcripts, such as cp1250 (default: detected)")
     parser.add_argument(
         "--asr-model", default=CHALLENGE_MODEL, help="a transformers or SpeechBrain model (%(default)s)"
     )
+    parser.add_argument("--language", help="for Whisper, such as de (default: it guesses)")
     parser.add_argument("--trust", action="store_true", help="let a SpeechBrain recogniser's YAML run code")
     parser.add_argument("--jobs", type=count, metavar="N", help="processes (one per core, up to 8)")
     parser.add_argument("--json", type=Path, metavar="FILE", help="means, intervals, per-file values, skipped files")
@@ -34,27 +44,63 @@ def _metrics(options: Namespace) -> list[str]:
         raise InputError(f"{', '.join(needy)} needs --reference; only dnsmos, and wer with --transcripts, do without")
     if options.transcripts and "wer" not in metrics:
         raise InputError("--transcripts serves the metric wer; add it to --metrics")
+    if not options.transcripts and (options.text_column or options.id_column or options.encoding):
+        raise InputError("--text-column, --id-column and --encoding describe --transcripts; give those too")
     return metrics
+
+
+def _check_outputs(options: Namespace, matches: Sequence["Match"]) -> None:
+    for path, *extensions in ((options.json, ".json"), (options.csv, ".csv"), (options.report, ".html", ".htm")):
+        if path:
+            require_extension(path, *extensions)
+    outputs = [options.json, options.csv, options.report]
+    if options.report:
+        require("--report", "matplotlib")
+        from taer_brain.evaluation.report import media_folder
+
+        outputs.append(media_folder(options.report))
+    inputs = [file for pair in matches for file in (pair.estimate, pair.reference)]
+    is_folder = options.transcripts and options.transcripts.is_dir()
+    inputs += options.transcripts.rglob("*.txt") if is_folder else [options.transcripts]
+    protect_inputs(outputs, [*inputs, options.asr_model])
+
+
+def _texts(options: Namespace, matches: Sequence["Match"]) -> list[str | None]:
+    from taer_brain.data.transcripts import read_transcripts
+    from taer_brain.evaluation.pairing import match_texts
+
+    if not options.transcripts:
+        return [None] * len(matches)
+    table = read_transcripts(
+        options.transcripts,
+        text_column=options.text_column,
+        id_column=options.id_column,
+        encoding=options.encoding,
+        names={name for pair in matches for name in (pair.id, pair.id.rpartition("/")[2])},
+    )
+    texts = match_texts(matches, table)
+    if not any(texts):
+        raise InputError(
+            f"{options.transcripts} has a text for none of the files: it has names such as {next(iter(table))!r}, "
+            f"and they {matches[0].id!r}; check the table, or choose its column of names with --id-column"
+        )
+    return texts
 
 
 def run(options: Namespace) -> None:
     from tqdm import tqdm
 
-    from taer_brain.data.transcripts import read_transcripts
     from taer_brain.evaluation import results
     from taer_brain.evaluation.pairing import match
     from taer_brain.evaluation.scoring import Scorer
 
-    for path, *extensions in ((options.json, ".json"), (options.csv, ".csv"), (options.report, ".html", ".htm")):
-        if path:
-            require_extension(path, *extensions)
-    if options.report:
-        require("--report", "matplotlib")
     metrics, matches = _metrics(options), match(options.estimate, options.reference)
-    protect_inputs([options.json, options.csv, options.report], [options.transcripts])
-    texts = read_transcripts(options.transcripts) if options.transcripts else {}
-    scorer = Scorer(metrics, options.asr_model, bool(texts), options.jobs, options.trust)
-    rows = list(tqdm(scorer.score(m.load(texts) for m in matches), "Scoring", len(matches), leave=False, disable=None))
+    _check_outputs(options, matches)
+    texts, true_texts = _texts(options, matches), bool(options.transcripts)
+    scorer = Scorer(metrics, options.asr_model, true_texts, options.jobs, options.trust, language=options.language)
+    items = (pair.load(text) for pair, text in zip(matches, texts, strict=True))
+    with closing(scorer.score(items)) as scores:
+        rows = list(tqdm(scores, "Scoring", len(matches), leave=False, disable=None))
     summary = results.summarise(rows, scorer.metrics)
     summary |= scorer.description()
     if options.json:

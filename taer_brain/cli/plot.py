@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from taer_brain.audio.reading import load, load_mono
+from taer_brain.audio.reading import Reader
 from taer_brain.cli.options import add_access, require_extension, torch_model
 from taer_brain.errors import InputError, require
-from taer_brain.files import write_json
+from taer_brain.evaluation.recordings import Recording, check_limits, load_recording, peak, shortened
+from taer_brain.files import protect_inputs, write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,55 +38,47 @@ def run(options: Namespace) -> None:
     print(f"Wrote {options.output}")
 
 
-def _read(path: Path, channels: int) -> np.ndarray:
-    audio = load(path)
-    if audio.shape[1] != channels or not len(audio) or not np.isfinite(audio).all():
-        raise InputError(
-            f"{path} is empty, holds NaN or has not the model's {channels} channel(s); choose another file"
-        )
+def _read(path: Path, channels: int | None) -> Recording:
+    audio = load_recording(path, channels)
+    if not len(audio) or not np.isfinite(peak(audio)):
+        raise InputError(f"{path} is empty or holds NaN or infinite samples; choose another file")
     return audio
 
 
 def _spectrograms(options: Namespace) -> None:
-    import torch
+    protect_inputs([options.output], [options.noisy])
+    with Reader(options.noisy) as reader:
+        check_limits(reader)  # before torch takes its time
+        model = torch_model(options.model, options)
+        noisy = _read(reader.path, model.channels)
+    from taer_brain.evaluation.figures import save_spectrograms
+    from taer_brain.evaluation.orders import draw_stages
 
-    from taer_brain.evaluation.figures import magnitudes, save_spectrograms
-    from taer_brain.framing import HOP
-
-    model = torch_model(options.model, options)
-    noisy = _read(options.noisy, model.channels)
-    with torch.inference_mode():
-        batch, spectra = torch.from_numpy(noisy)[None], {"Input": magnitudes(noisy[:, 0])}
-        if options.kind == "terms":
-            # Squaring undoes the compression, and the model's transform has a window of unit energy.
-            terms = model.terms(batch)[:, 0].abs().square().transpose(1, 2) * HOP**0.5
-            spectra |= {f"H({q}) / {q}!": term.numpy() for q, term in enumerate(terms)}
-        spectra["Enhanced"] = magnitudes(model(batch)[0].numpy())
-    save_spectrograms(options.output, spectra)
+    save_spectrograms(options.output, draw_stages(model, noisy, options.kind == "terms"))
 
 
 def _orders(options: Namespace) -> None:
     from taer_brain.evaluation.figures import save_errors
     from taer_brain.evaluation.orders import analyse_orders
     from taer_brain.evaluation.pairing import MOST_LENGTH_DIFFERENCE, match
-    from taer_brain.simulation.draws import fit
 
     if options.json:
         require_extension(options.json, ".json")
     matches = [m for m in match(options.noisy, options.clean) if m.id.startswith(options.prefix)]
+    protect_inputs([options.output, options.json], [file for m in matches for file in (m.estimate, m.reference)])
     models = sorted((torch_model(source, options) for source in options.model or [None]), key=lambda model: model.order)
     cuts = [(m, m.order) for m in models] if len(models) > 1 else [(models[0], q) for q in range(models[0].order + 1)]
     if len({order for _, order in cuts}) < len(cuts) or not matches:
         raise InputError("give models of different orders, and a --prefix that some file's name starts with")
 
-    def pairs() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def pairs() -> Iterator[tuple[Recording, Recording]]:
         for name, noisy_path, clean_path, _ in matches:
             if noisy_path is None or clean_path is None:
                 raise InputError(f"{name} is in only one of --noisy and --clean; add its partner, or remove it")
-            noisy, clean = _read(noisy_path, models[0].channels), load_mono(clean_path)
+            noisy, clean = _read(noisy_path, models[0].channels), _read(clean_path, None)
             if abs(len(noisy) - len(clean)) > MOST_LENGTH_DIFFERENCE:
                 raise InputError(f"{noisy_path} and {clean_path} differ in length; give aligned pairs")
-            yield noisy, fit(clean, len(noisy))
+            yield shortened(noisy, len(clean)), shortened(clean, len(noisy))
 
     found = analyse_orders(cuts, pairs())
     save_errors(options.output, found["frequency_hz"], found["error"])

@@ -16,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--asr-model", default=CHALLENGE_MODEL, help="a transformers or SpeechBrain model (%(default)s)"
     )
+    parser.add_argument("--language", help="for Whisper, such as de (default: it guesses)")
     parser.add_argument(
         "--max-attenuation",
         type=float,
@@ -36,7 +37,8 @@ def run(options: Namespace) -> None:
         if not found or not path.exists():
             raise InputError(f"there is no audio at {path}; check the path")
         files += found
-    model, transcribe = runtime_model(options), load_transcriber(options.asr_model, trust=options.trust)
+    model = runtime_model(options)
+    transcribe = load_transcriber(options.asr_model, trust=options.trust, language=options.language)
     failed = 0
     for file in files:
         try:

@@ -1,54 +1,66 @@
-"""True transcripts, as people save them."""
+"""True transcripts, from the tables that corpora and people keep them in."""
 
-import codecs
-import csv
-import io
+import json
 import re
-from collections.abc import Iterable
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
-from taer_brain.audio.reading import SOUND_EXTENSIONS
+from taer_brain.data import tables
+from taer_brain.data.tables import Row, read_text
 from taer_brain.errors import InputError
 from taer_brain.evaluation.words import normalise
 
-ID_COLUMNS = frozenset("id uttid utt utteranceid file filename fileid name path filepath audio wav key".split())
-TEXT_COLUMNS = frozenset("text transcript transcripts transcription sentence words wrd reference label".split())
+__all__ = ["read_text", "read_transcripts", "texts_beside"]
+
+# Column names without case, spaces and punctuation. An earlier pattern is the better sign.
+ID_COLUMNS = (
+    r"(audio|wav|sound|clip|recording|mp3|flac)?(file)?(path|name)|(audio|wav|sound)?file|audio|wav|clip|recording",
+    r"(utt|utterance|file|audio|clip|segment|recording)?id|utt|key",
+)
+TEXT_COLUMNS = (
+    r"text|transcripts?|transcription|sentence|words|wrd",
+    r"reference|label|(raw|normali[sz]ed|reference|ref)(text|transcript|transcription)|textnormali[sz]ed|groundtruth",
+)
+_HEADER_LINES = 10
+_CHOOSE = "choose with taer evaluate's --text-column, or add a header row that names `id` and `text`"
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with any line ends."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}; check the path") from error
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return re.sub("\r\n?", "\n", text).rstrip("\x1a")
-    raise InputError(f"{path} is not text in a known encoding; save it as UTF-8")
+@dataclass(frozen=True)
+class _Choices:
+    text_column: str | None = None
+    id_column: str | None = None
+    encoding: str | None = None
+    names: Collection[str] = ()
 
 
-def read_transcripts(path: Path) -> dict[str, str]:
-    """Ids to texts, from a table, or from a folder of `<id>.txt` or LibriSpeech `*.trans.txt` files."""
+def read_transcripts(
+    path: Path,
+    *,
+    text_column: str | None = None,
+    id_column: str | None = None,
+    encoding: str | None = None,
+    names: Collection[str] = (),
+) -> dict[str, str]:
+    """Ids to texts, from a table, or from a folder of `<id>.txt` or LibriSpeech `*.trans.txt` files.
+
+    A column is given by its name, or its number from 1. `names` are the audio's, which help where they hold spaces.
+    """
+    choices = _Choices(text_column, id_column, encoding, names)
     if not path.is_dir():
-        texts = _read_table(path)
+        texts = _read_table(path, choices)
     else:
         texts = {}
         for file in sorted(f for f in path.rglob("*") if f.suffix.lower() == ".txt" and f.name[0] != "."):
             own = file.relative_to(path).with_suffix("").as_posix()
-            texts |= _read_table(file) if own.endswith(".trans") else {own: " ".join(read_text(file).split())}
+            texts |= _read_table(file, choices) if own.endswith(".trans") else {own: _whole_text(file, encoding)}
     if not any(texts.values()):
         raise InputError(f"{path} holds no transcripts; write one line per file: its name, a tab and the text")
-    # Audio is looked up by its bare name too, where that is not ambiguous.
-    bare: dict[str, set[str]] = {}
-    for name, text in texts.items():
-        bare.setdefault(name.rpartition("/")[2], set()).add(text)
-    return {name: min(found) for name, found in bare.items() if len(found) == 1} | texts
+    return _in_both_forms(_by_endings(texts) | texts)
 
 
 def texts_beside(audio: Iterable[Path]) -> dict[str, str]:
@@ -57,61 +69,187 @@ def texts_beside(audio: Iterable[Path]) -> dict[str, str]:
     texts: dict[str, str] = {}
     for folder in sorted({file.parent for file in files}):
         for table in sorted(folder.glob("[!.]*.trans.txt")):
-            texts |= _read_table(table)
+            texts |= _read_table(table, _Choices())
     own = (file.with_suffix(".txt") for file in sorted(files))
-    return texts | {file.stem: " ".join(read_text(file).split()) for file in own if file.is_file()}
+    return _in_both_forms(texts | {file.stem: _whole_text(file) for file in own if file.is_file()})
 
 
-def _read_table(path: Path) -> dict[str, str]:
-    lines = [
-        line for line in read_text(path).split("\n") if line.strip(' \t,;|"') and not line.startswith(("#", "sep="))
-    ]
-    if header := _header(lines):
-        start, delimiter, id_column, text_columns = header
-        rows = _cells(lines[start:], delimiter)
+def _whole_text(path: Path, encoding: str | None = None) -> str:
+    return " ".join(read_text(path, encoding).split())
+
+
+def _by_endings(texts: dict[str, str]) -> dict[str, str]:
+    """Audio is also looked up without its leading folders, where that is not ambiguous."""
+    found: dict[str, set[str]] = {}
+    for name, text in texts.items():
+        folders = name.split("/")
+        for first in range(len(folders)):
+            found.setdefault("/".join(folders[first:]), set()).add(text)
+    return {ending: min(own) for ending, own in found.items() if len(own) == 1}
+
+
+def _in_both_forms(texts: dict[str, str]) -> dict[str, str]:
+    """macOS keeps an accent in a file's name as a character of its own."""
+    composed = {unicodedata.normalize("NFC", name): text for name, text in texts.items()}
+    return composed | {unicodedata.normalize("NFD", name): text for name, text in texts.items()}
+
+
+def _read_table(path: Path, choices: _Choices) -> dict[str, str]:
+    text = read_text(path, choices.encoding)
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        header, rows = _json_rows(path, text)
     else:
-        delimiter, id_column, text_columns = _delimiter(lines), 0, slice(1, None)
-        rows = _cells(lines, delimiter)
-        if delimiter in "\t|" and any(sum(bool(cell.strip()) for cell in row) > 2 for row in rows):
-            raise InputError(f"{path} has more than two columns; add a header row that names `id` and `text`")
-    table: dict[str, str] = {}
-    for row in (row for row in rows if len(row) > id_column):
-        name = row[id_column].strip().replace("\\", "/")
-        name = name.removesuffix(Path(name).suffix) if Path(name).suffix.lower() in SOUND_EXTENSIONS else name
-        text = " ".join(" ".join(row[text_columns]).split())
-        if name and normalise(table.setdefault(name, text)) != normalise(text):
-            raise InputError(f"{path} has two different transcripts for {name}; keep one")
-    return table
+        header, rows = _delimited_rows(path, text, choices)
+    if not rows:
+        return {}
+    width = len(header) or max(len(row.cells) for row in rows)
+    if choices.text_column:
+        text_column = _chosen(path, choices.text_column, header, width)
+    else:
+        text_column = _text_column(path, header, rows)
+    if choices.id_column:
+        id_columns = [_chosen(path, choices.id_column, header, width)]
+    else:
+        named = [column for pattern in ID_COLUMNS for column in _matching(header, pattern)]
+        id_columns = [column for column in named if column != text_column] or [int(text_column == 0)]
+    return _by_ids(path, rows, id_columns, text_column)
 
 
-def _header(lines: list[str]) -> tuple[int, str, int, slice] | None:
-    """If an early line names the columns: the first line of data, the delimiter, and where the id and the text are."""
-    for (number, line), delimiter in product(enumerate(lines[:10]), "\t|;, "):
-        names = [re.sub(r"[\W_]", "", cell).lower() for cell in _cells([line], delimiter)[0]]
-        ids, texts = ([i for i, name in enumerate(names) if name in known] for known in (ID_COLUMNS, TEXT_COLUMNS))
-        if ids and texts:
-            # An unquoted text in the last column may hold the delimiter.
-            return number + 1, delimiter, ids[0], slice(texts[0], None if texts[0] == len(names) - 1 else texts[0] + 1)
-    return None
+def _by_ids(path: Path, rows: Sequence[Row], id_columns: Sequence[int], text_column: int) -> dict[str, str]:
+    """Every column that tells the rows apart serves as their id, and the first wins."""
+    texts: dict[str, str] = {}
+    clashes = []
+    for column in id_columns:
+        table: dict[str, str] = {}
+        for row in rows:
+            name = tables.without_extension(_cell(row, column).strip('"').replace("\\", "/"))
+            text = _cell(row, text_column)
+            if name and table.setdefault(name, text) != text and normalise(table[name]) != normalise(text):
+                clashes.append(f"{path} has two different transcripts for {name} (line {row.line}); keep one")
+                break
+        else:
+            texts = table | texts
+    if clashes and not texts:
+        raise InputError(clashes[0])
+    return texts
 
 
-def _delimiter(lines: list[str]) -> str:
-    """What follows the first field on most lines. A text holds commas and spaces, and a name may hold spaces."""
-    for delimiter in "\t|;":
-        if (
-            sum(delimiter in line and (delimiter != ";" or len(line.split(";")[0].split()) < 3) for line in lines)
-            > len(lines) / 2
-        ):
-            return delimiter
-    commas = sum(bool(re.match(r'\s*("[^"]*"|[^\s,]*|[^,]*\.\w{3,4})\s*,', line)) for line in lines)
-    return "," if commas > len(lines) / 2 else " "
+def _cell(row: Row, column: int) -> str:
+    return " ".join(row.cells[column].split()) if column < len(row.cells) else ""
 
 
-def _cells(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == " ":
-        return [line.split(None, 1) for line in lines]
+def _json_rows(path: Path, text: str) -> tuple[list[str], list[Row]]:
+    """A record per line as in NeMo, a list of records, or ids to records or texts as in SpeechBrain."""
+    records: list[Any] = []
+    decoder, position = json.JSONDecoder(), 0
     try:
-        return list(csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        # Quotation marks belong to the text, and must not swallow the lines after them.
-        return [[cell.strip(' "') for cell in line.split(delimiter)] for line in lines]
+        while start := re.compile(r"\S").search(text, position):
+            value, position = decoder.raw_decode(text, start.start())
+            records += value if isinstance(value, list) else [value]
+        if len(records) == 1 and not any(_matching(list(records[0]), pattern) for pattern in ID_COLUMNS):
+            keyed = records[0].items()
+            records = [{"id": name} | (own if isinstance(own, dict) else {"text": own}) for name, own in keyed]
+        header = list(dict.fromkeys(key for record in records for key in record))
+        cells = [[_json_cell(record.get(key)) for key in header] for record in records]
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is not a JSON manifest ({error}); give one record per file") from error
+    return header, [Row(number, own) for number, own in enumerate(cells, 1)]
+
+
+def _json_cell(value: Any) -> str:
+    if isinstance(value, dict):
+        value = value.get("path")  # the audio column of a Hugging Face data set
+    return str(value) if isinstance(value, str | int | float) else ""
+
+
+def _delimited_rows(path: Path, text: str, choices: _Choices) -> tuple[list[str], list[Row]]:
+    """The header, which may be empty, and the rows below it."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if tables.is_filled(line)]
+    if not lines:
+        return [], []
+    header, delimiter, first = _find_header(lines, choices)
+    lines = lines[first:]
+    if delimiter == " ":
+        return header, tables.split_at_names(lines, choices.names)
+    rows = tables.split_rows(path, lines, delimiter)
+    _warn_of_stray_lines(path, rows)
+    if header:
+        return header, [_fit(path, row, header) for row in rows]
+    if tables.has_more_columns([line for _, line in lines], rows, delimiter):
+        return [], rows
+    # What is left over belongs to an unquoted text.
+    return [], [Row(row.line, [row.cells[0], " ".join(row.cells[1:])]) for row in rows]
+
+
+def _find_header(lines: Sequence[tuple[int, str]], choices: _Choices) -> tuple[list[str], str, int]:
+    """The names of the columns, the delimiter, and how many lines come before the data."""
+    patterns = ["|".join(ID_COLUMNS), "|".join(TEXT_COLUMNS)]
+    for place, chosen in enumerate((choices.id_column, choices.text_column)):
+        if chosen and not chosen.isdecimal():
+            patterns[place] += f"|{re.escape(_plain(chosen))}"
+    for (count, (_, line)), delimiter in product(enumerate(lines[:_HEADER_LINES], 1), tables.DELIMITERS):
+        header = tables.split_line(line, delimiter)
+        ids, texts = (_matching(header, pattern) for pattern in patterns)
+        # Without a name for the ids, a row whose text is the word "text" would pass for a header.
+        if texts and (ids or (count == 1 and len(header) > 2 and delimiter != " ")):
+            return header, delimiter, count
+    return [], tables.likely_delimiter([line for _, line in lines]), 0
+
+
+def _warn_of_stray_lines(path: Path, rows: Sequence[Row]) -> None:
+    first = next((row.line for row in rows if len(row.cells) > 1), 0)
+    stray = [row for row in rows if row.line > first and len(row.cells) == 1 and len(row.cells[0].split()) > 1]
+    if stray:
+        message = f"{path}: {len(stray)} line(s) have no delimiter and are left out, such as line {stray[0].line}"
+        warnings.warn(f"{message}; if one continues a text, join it to that", stacklevel=2)
+
+
+def _fit(path: Path, row: Row, header: Sequence[str]) -> Row:
+    """An unquoted text may hold the delimiter, but only in the last column can its end be told."""
+    last = max(column for column, name in enumerate(header) if name.strip())
+    if not any(cell.strip() for cell in row.cells[last + 1 :]):
+        return row
+    if not _matching(header[last : last + 1], "|".join(TEXT_COLUMNS)):
+        raise InputError(f"{path}, line {row.line}: there are more cells than the header has; put the text in quotes")
+    return Row(row.line, [*row.cells[:last], " ".join(row.cells[last:])])
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def _matching(header: Sequence[str], pattern: str) -> list[int]:
+    return [column for column, name in enumerate(header) if re.fullmatch(pattern, _plain(name))]
+
+
+def _chosen(path: Path, wish: str, header: Sequence[str], width: int) -> int:
+    if named := _matching(header, re.escape(_plain(wish))):
+        return named[0]
+    if wish.isdecimal() and 1 <= int(wish) <= width:
+        return int(wish) - 1
+    known = f", or one of {', '.join(header)}" if header else ""
+    raise InputError(f"{path} has no column {wish}; give a number from 1 to {width}{known}")
+
+
+def _text_column(path: Path, header: Sequence[str], rows: Sequence[Row]) -> int:
+    for pattern in TEXT_COLUMNS:
+        columns = _matching(header, pattern)
+        if len(columns) > 1 and any(len({normalise(_cell(row, c)) for c in columns}) > 1 for row in rows):
+            raise InputError(f"{path} has texts in {' and '.join(header[c] for c in columns)}; {_CHOOSE}")
+        if columns:
+            return columns[0]
+    filled = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell.strip()})
+    if len(filled) <= 2:
+        return max(1, *filled)
+    if filled == [0, 1, 2] and _is_spelt_out(rows):
+        return 2
+    example = next((row for row in rows if len(row.cells) > 2), rows[0])
+    listed = ", ".join(f"{column + 1}: {_cell(example, column)[:30]!r}" for column in filled)
+    raise InputError(f"{path} does not say which column holds the text ({listed}); {_CHOOSE}")
+
+
+def _is_spelt_out(rows: Sequence[Row]) -> bool:
+    """LJSpeech has the text as written and then as spoken, which share most of their words."""
+    pairs = [[set(normalise(_cell(row, column)).split()) for column in (1, 2)] for row in rows]
+    shared = sum(len(written & spoken) for written, spoken in pairs)
+    return 3 * shared >= sum(len(written | spoken) for written, spoken in pairs) > 0

@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from taer_brain.framing import RATE
 
 FRAME, STEP, LPC_ORDER, SPECTRUM_BINS = 480, 120, 16, 512
+STRETCH = 2000 * STEP  # samples at a time
 EPSILON = np.finfo(np.float64).eps
 CENTRES_HZ = np.array([
     50, 120, 190, 260, 330, 400, 470, 540, 617.372, 703.378, 798.717, 904.128, 1020.38, 1148.30, 1288.72, 1442.54,
@@ -19,14 +20,23 @@ WIDTHS_HZ = np.array([
 
 def ratings(reference: np.ndarray, estimate: np.ndarray, wb_pesq: float) -> tuple[float, float, float]:
     """(CSIG, CBAK, COVL), each from 1 to 5."""
-    clean, processed = _frames(reference), _frames(estimate)
-    llr, wss = _lowest_mean(_likelihood_ratio(clean, processed)), _lowest_mean(_slope_distance(clean, processed))
-    ratio = np.square(clean).sum(1) / (np.square(clean - processed).sum(1) + EPSILON)
-    segmental_snr = np.clip(10 * np.log10(ratio + EPSILON), -10, 35).mean()
+    stretches = (
+        slice(start, start + STRETCH + FRAME) for start in range(0, len(reference) - FRAME - STEP + 1, STRETCH)
+    )
+    distances = np.concatenate([_distances(reference[stretch], estimate[stretch]) for stretch in stretches], 1)
+    llr, wss, segmental_snr = _lowest_mean(distances[0]), _lowest_mean(distances[1]), distances[2].mean()
     csig = 3.093 - 1.029 * llr + 0.603 * wb_pesq - 0.009 * wss
     cbak = 1.634 + 0.478 * wb_pesq - 0.007 * wss + 0.063 * segmental_snr
     covl = 1.594 + 0.805 * wb_pesq - 0.512 * llr - 0.007 * wss
     return float(np.clip(csig, 1, 5)), float(np.clip(cbak, 1, 5)), float(np.clip(covl, 1, 5))
+
+
+def _distances(reference: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """(3, frames): the log-likelihood ratio, the weighted spectral slope and the SNR."""
+    clean, processed = _frames(reference), _frames(estimate)
+    ratio = np.square(clean).sum(1) / (np.square(clean - processed).sum(1) + EPSILON)
+    snr = np.clip(10 * np.log10(ratio + EPSILON), -10, 35)
+    return np.stack([_likelihood_ratio(clean, processed), _slope_distance(clean, processed), snr])
 
 
 def _frames(x: np.ndarray) -> np.ndarray:

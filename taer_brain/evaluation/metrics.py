@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from taer_brain.evaluation import composite
+from taer_brain.evaluation.recordings import PIECE_SAMPLES, Recording, peak, pieces
 from taer_brain.framing import RATE
 
 SIGNAL_METRICS = ("wb_pesq", "pesq", "stoi", "estoi", "si_snr", "csig", "cbak", "covl", "dnsmos")
 ASR_METRICS = ("wer", "task_metric")
 METRICS = (*SIGNAL_METRICS, *ASR_METRICS)
 PACKAGES = dict.fromkeys(("wb_pesq", "pesq", "csig", "cbak", "covl"), ("pesq",)) | {"dnsmos": ("speechmos", "librosa")}
+MOST_PESQ_SECONDS = 300
+DNSMOS_SECONDS = 9.01
 
 
 class Unscorable(Exception):
@@ -30,15 +33,15 @@ def raw_pesq(mos_lqo: float) -> float:
 class Signals:
     """An estimate and its reference, with one attribute per metric."""
 
-    def __init__(self, estimate: np.ndarray, reference: np.ndarray | None) -> None:
-        self.estimate = estimate.astype(np.float64)
+    def __init__(self, estimate: Recording, reference: Recording | None) -> None:
+        self.estimate = estimate
         self._reference = reference
 
     @cached_property
-    def reference(self) -> np.ndarray:
-        if self._reference is None or not self._reference.any():
+    def reference(self) -> Recording:
+        if self._reference is None or not peak(self._reference):
             raise Unscorable("the reference is silent or missing")
-        return self._reference.astype(np.float64)
+        return self._reference
 
     @cached_property
     def wb_pesq(self) -> float:
@@ -59,10 +62,15 @@ class Signals:
     @property
     def si_snr(self) -> float:
         """In dB, up to 150. The means stay in, which is how the paper's noisy rows come out."""
-        projection = self.reference * (self.estimate @ self.reference) / (self.reference @ self.reference)
-        signal, noise = projection @ projection, np.square(self.estimate - projection).sum()
-        if not self.estimate.any():
+        power = product = 0.0
+        for estimate, reference in self._pairs():
+            power += reference @ reference
+            product += estimate @ reference
+        if not peak(self.estimate):
             raise Unscorable("the estimate is silent")
+        gain = product / power
+        signal = gain**2 * power
+        noise = sum(np.square(estimate - gain * reference).sum() for estimate, reference in self._pairs())
         return float(10 * np.log10(max(signal, 1e-15 * noise) / max(noise, 1e-15 * signal)))
 
     @property
@@ -80,35 +88,61 @@ class Signals:
     @property
     def dnsmos(self) -> float:
         """P.835 OVRL. It depends on the level, so only a signal beyond full scale is scaled."""
-        return float(_dnsmos()(self.estimate / max(1.0, np.abs(self.estimate).max()), RATE, False)["ovrl_mos"])
+        scale, excerpts = max(1.0, peak(self.estimate)), self._dnsmos_excerpts()
+        return float(np.mean([_dnsmos()(_exact(x) / scale, RATE, False)["ovrl_mos"] for x in excerpts]))
+
+    def _dnsmos_excerpts(self) -> Iterator[np.ndarray]:
+        """A long recording goes in as the windows that DNSMOS would take from it, rounding included."""
+        if len(self.estimate) <= PIECE_SAMPLES:
+            yield self.estimate[:]
+            return
+        for second in range(int(len(self.estimate) // RATE - DNSMOS_SECONDS) + 1):
+            excerpt = self.estimate[second * RATE : int((second + DNSMOS_SECONDS) * RATE)]
+            if len(excerpt) >= int(DNSMOS_SECONDS * RATE):
+                yield excerpt
+
+    def _pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return zip(map(_exact, pieces(self.estimate)), map(_exact, pieces(self.reference)), strict=True)
 
     @cached_property
     def _composite(self) -> tuple[float, float, float]:
         wb_pesq = self.wb_pesq
-        return composite.ratings(self.reference, self.estimate, wb_pesq)
+        return composite.ratings(_exact(self.reference), _exact(self.estimate), wb_pesq)
 
     def _pesq(self, mode: str) -> float:
         import pesq
 
         reference = self.reference
-        if not self.estimate.any():
+        if len(reference) > MOST_PESQ_SECONDS * RATE:
+            raise Unscorable(f"PESQ takes at most {MOST_PESQ_SECONDS} s; split the recording into utterances")
+        if not peak(self.estimate):
             raise Unscorable("the estimate is silent")
         try:
-            return float(pesq.pesq(RATE, reference, self.estimate, mode))
+            return float(pesq.pesq(RATE, _exact(reference), _exact(self.estimate), mode))
         except (pesq.PesqError, ValueError) as error:
             raise Unscorable(f"PESQ found no speech, or less than 0.25 s ({type(error).__name__})") from error
 
     def _stoi(self, extended: bool) -> float:
         import pystoi
 
+        from taer_brain.evaluation.intelligibility import long_stoi
+
         reference = self.reference
         np.random.seed(0)  # noqa: NPY002  eSTOI draws from the global generator; this runs in a worker
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "Not enough STFT frames")  # it would return 1e-5
             try:
-                return float(np.clip(pystoi.stoi(reference, self.estimate, RATE, extended), 0, 1))
+                if len(reference) > PIECE_SAMPLES:
+                    value = long_stoi(reference, self.estimate, extended)
+                else:
+                    value = pystoi.stoi(_exact(reference), _exact(self.estimate), RATE, extended)
+                return float(np.clip(value, 0, 1))
             except (RuntimeWarning, ValueError) as error:
                 raise Unscorable("STOI needs about 0.4 s of speech") from error
+
+
+def _exact(x: Recording) -> np.ndarray:
+    return x[:].astype(np.float64)
 
 
 @cache
@@ -119,7 +153,7 @@ def _dnsmos() -> Callable[..., dict[str, Any]]:
     return dnsmos.DNSMOS(str(models / "sig_bak_ovr.onnx"), str(models / "model_v8.onnx"))
 
 
-def measure(names: Sequence[str], estimate: np.ndarray, reference: np.ndarray | None) -> dict[str, float | str]:
+def measure(names: Sequence[str], estimate: Recording, reference: Recording | None) -> dict[str, float | str]:
     """Each metric's value, or the reason why it has none."""
     signals, values = Signals(estimate, reference), dict[str, float | str]()
     for name in names:

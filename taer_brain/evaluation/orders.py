@@ -1,4 +1,4 @@
-"""The paper's analyses of how the estimate changes from order to order."""
+"""The paper's analyses of how the estimate changes from order to order. Long recordings go in windows."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -6,14 +6,35 @@ from typing import Any
 import numpy as np
 import torch
 
-from taer_brain.framing import BINS, RATE
+from taer_brain.evaluation.figures import Picture, magnitudes
+from taer_brain.evaluation.recordings import Recording, pieces, windows
+from taer_brain.framing import BINS, HOP, RATE
 from taer_brain.models import State, TaylorNet
 from taer_brain.models.stft import STFT, compress, to_hops
+
+# Samples before and after a piece. A model's level looks back four seconds.
+CONTEXT = (5 * RATE, RATE)
+
+
+@torch.inference_mode()
+def draw_stages(model: TaylorNet, noisy: Recording, with_terms: bool) -> dict[str, Picture]:
+    """Spectrograms of (samples, channels) before and after, and of each term between."""
+    pictures: dict[str, Picture] = {}
+    for window, own in windows(noisy, *CONTEXT):
+        batch, spectra = torch.from_numpy(window)[None], {"Input": magnitudes(window[:, 0])}
+        if with_terms:
+            # Squaring undoes the compression, and the model's transform has a window of unit energy.
+            terms = model.terms(batch)[:, 0].abs().square().transpose(1, 2) * HOP**0.5
+            spectra |= {f"H({q}) / {q}!": term.numpy() for q, term in enumerate(terms)}
+        spectra["Enhanced"] = magnitudes(model(batch)[0].numpy())
+        for title, spectrum in spectra.items():
+            pictures.setdefault(title, Picture(len(noisy))).add(spectrum, own)
+    return pictures
 
 
 @torch.inference_mode()
 def analyse_orders(
-    cuts: Sequence[tuple[TaylorNet, int]], pairs: Iterable[tuple[np.ndarray, np.ndarray]]
+    cuts: Sequence[tuple[TaylorNet, int]], pairs: Iterable[tuple[Recording, Recording]]
 ) -> dict[str, Any]:
     """Mean squared errors of the compressed spectra, over (noisy, clean) pairs scaled to a mixture of unit RMS.
 
@@ -22,13 +43,15 @@ def analyse_orders(
     stft, frames = STFT(), 0
     error, remainder = torch.zeros(len(cuts), BINS).double(), torch.zeros(len(cuts) - 1).double()
     for noisy, clean in pairs:
-        x = torch.from_numpy(noisy)[None]
-        signals = torch.cat([*(model(x, order=order) for model, order in cuts), torch.from_numpy(clean)[None]])
-        scaled = signals / x[..., 0].square().mean().sqrt().clamp(min=1e-10)
-        spectra = compress(stft(to_hops(scaled[..., None]), State()))[:, :, 0]  # (time, signals, 2, bins)
-        error += (spectra[:, :-1] - spectra[:, -1:]).square().sum((0, 2))
-        remainder += spectra[:, :-1].diff(dim=1).square().sum((0, 2)).mean(-1)
-        frames += len(spectra)
+        power = sum(np.square(piece[:, 0], dtype=np.float64).sum() for piece in pieces(noisy)) / len(noisy)
+        for (window, own), (target, _) in zip(windows(noisy, *CONTEXT), windows(clean, *CONTEXT), strict=True):
+            x = torch.from_numpy(window)[None]
+            signals = torch.cat([*(model(x, order=order) for model, order in cuts), torch.from_numpy(target)[None]])
+            scaled = signals[:, own] / max(float(power) ** 0.5, 1e-10)
+            spectra = compress(stft(to_hops(scaled[..., None]), State()))[:, :, 0]  # (time, signals, 2, bins)
+            error += (spectra[:, :-1] - spectra[:, -1:]).square().sum((0, 2))
+            remainder += spectra[:, :-1].diff(dim=1).square().sum((0, 2)).mean(-1)
+            frames += len(spectra)
     orders = [order for _, order in cuts]
     return {
         "frequency_hz": np.linspace(0, RATE / 2, BINS).tolist(),

@@ -1,12 +1,15 @@
 """Two folders to items for scoring. Files pair by name, whatever their extension."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from taer_brain.audio.reading import find_audio, load_mono
+from taer_brain.audio.reading import find_audio
 from taer_brain.errors import InputError
+from taer_brain.evaluation.recordings import load_recording, shortened
 from taer_brain.evaluation.scoring import Item
 from taer_brain.framing import RATE
 
@@ -19,19 +22,42 @@ class Match(NamedTuple):
     reference: Path | None
     needs_reference: bool
 
-    def load(self, texts: Mapping[str, str] | None = None) -> Item:
+    def load(self, text: str | None = None) -> Item:
         """A pair that cannot be scored says why in `fault`."""
         try:
             if self.estimate is None or (self.reference is None and self.needs_reference):
                 raise InputError(f"there is no {'reference' if self.estimate else 'estimate'} of this name")
-            estimate, reference = load_mono(self.estimate), load_mono(self.reference) if self.reference else None
+            estimate = load_recording(self.estimate)
+            reference = load_recording(self.reference) if self.reference else None
             if reference is not None:
                 if (gap := abs(len(estimate) - len(reference))) > MOST_LENGTH_DIFFERENCE:
                     raise InputError(f"the lengths differ by {gap / RATE:.2f} s, so the two are not aligned")
-                estimate, reference = estimate[: len(reference)], reference[: len(estimate)]
+                estimate, reference = shortened(estimate, len(reference)), shortened(reference, len(estimate))
         except InputError as error:
             return Item.unusable(self.id, str(error))
-        return Item(self.id, estimate, reference, (texts or {}).get(self.id, (texts or {}).get(self.estimate.stem)))
+        return Item(self.id, estimate, reference, text)
+
+
+def match_texts(matches: Sequence[Match], texts: Mapping[str, str]) -> list[str | None]:
+    """Each pair's transcript. A name without its folders counts only where no other file has it."""
+    spellings = [_spellings(pair) for pair in matches]
+    uses = Counter(name for names in spellings for name in set(names))
+    found = []
+    for pair, names in zip(matches, spellings, strict=True):
+        own = [texts[name] for name in names if name in texts and (name == pair.id or uses[name] == 1)]
+        found.append(own[0] if own else None)
+    return found
+
+
+def _spellings(pair: Match) -> list[str]:
+    """What a table may call a pair, the most telling first."""
+    folders = pair.id.split("/")
+    endings = ["/".join(folders[first:]) for first in range(len(folders))]
+    return endings + [_composed(file.stem) for file in (pair.estimate, pair.reference) if file]
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
 
 
 def match(estimates: Path, references: Path | None) -> list[Match]:
@@ -41,7 +67,7 @@ def match(estimates: Path, references: Path | None) -> list[Match]:
         return [Match(name, file, None, False) for name, file in own.items()]
     others = _by_name(references)
     if estimates.is_file() and references.is_file():
-        return [Match(estimates.stem, estimates, references, True)]
+        return [Match(min(own), estimates, references, True)]
     for pattern in (".*", "[^/]*$", r"fileid_\d+$"):
         left, right = (
             {m[0]: f for name, f in files.items() if (m := re.search(pattern, name))} for files in (own, others)
@@ -56,10 +82,10 @@ def match(estimates: Path, references: Path | None) -> list[Match]:
 
 def _by_name(path: Path) -> dict[str, Path]:
     if path.is_file():
-        return {path.stem: path}
+        return {_composed(path.stem): path}
     named: dict[str, Path] = {}
     for file in find_audio(path):
-        name = file.relative_to(path).with_suffix("").as_posix()
+        name = _composed(file.relative_to(path).with_suffix("").as_posix())
         if named.setdefault(name, file) != file:
             raise InputError(f"{named[name]} and {file} have the same name; keep one")
     if not named:

@@ -4,7 +4,9 @@ import csv
 import io
 import json
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -88,12 +90,25 @@ def read_files(path: Path) -> dict[str, dict[str, float]]:
     try:
         results = json.loads(path.read_bytes())
         files = {
-            name: {key: value for key, value in values.items() if key in results["mean"]}
+            name: {key: value for key, value in values.items() if key in results["mean"] and value is not None}
             for name, values in results["files"].items()
         }
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not a results file; use results.json, or `taer evaluate --json`") from error
-    return files
+    return {
+        unicodedata.normalize("NFC", name): {
+            key: _score(value, f"{path}: {key} of {name}") for key, value in own.items()
+        }
+        for name, own in files.items()
+    }
+
+
+def _score(value: Any, where: str) -> float:
+    """A number, in quotes or not."""
+    with suppress(ValueError, TypeError):
+        if math.isfinite(float(value)) and not isinstance(value, bool):
+            return float(value)
+    raise InputError(f"{where} is {value!r}; write a number such as 2.5, or remove the entry")
 
 
 def paired_test(first: Sequence[float], second: Sequence[float], metric: str) -> dict[str, Any]:

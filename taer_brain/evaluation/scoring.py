@@ -2,8 +2,9 @@
 
 import os
 import queue
+import signal
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.asr import load_transcriber
 from taer_brain.evaluation.metrics import ASR_METRICS, METRICS, PACKAGES, SIGNAL_METRICS, measure
+from taer_brain.evaluation.recordings import Recording, peak
 from taer_brain.evaluation.words import normalise, word_errors
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -22,8 +24,8 @@ Values = dict[str, float | str]
 
 class Item(NamedTuple):
     id: str
-    estimate: np.ndarray
-    reference: np.ndarray | None
+    estimate: Recording
+    reference: Recording | None
     text: str | None = None
     labels: tuple[str, ...] = ()  # passed on to its scores
     fault: str | None = None  # why it cannot be scored at all
@@ -52,6 +54,7 @@ class _Worker:
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(1, env=_ONE_THREAD | {"PYTHONFAULTHANDLER": ""})
         try:
+            _block_interrupts()
             return self._pool.submit(measure, names, item.estimate, item.reference).result()
         except loky.BrokenProcessPool:
             self.close()
@@ -60,9 +63,15 @@ class _Worker:
             return {name: self.measure([name], item)[name] for name in names}
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-            self._pool = None
+        pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown(kill_workers=True)
+
+
+def _block_interrupts() -> None:
+    """A process that this thread starts inherits that, and so answers Ctrl-C with no traceback of its own."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 class Scorer:
@@ -81,6 +90,7 @@ class Scorer:
         trust: bool = False,
         device: str = "cpu",
         without_asr: str = "",
+        language: str | None = None,
     ) -> None:
         for name in metrics:
             if name not in METRICS:
@@ -93,14 +103,16 @@ class Scorer:
         self._signal_metrics = [name for name in SIGNAL_METRICS if name in needed]
         self.asr_model = asr_model if needed & set(ASR_METRICS) else None
         if self.asr_model:
-            self._transcribe = load_transcriber(self.asr_model, trust=trust, device=device, remedy=without_asr)
-        self._last_reference: tuple[np.ndarray | None, str] = (None, "")
+            self._transcribe = load_transcriber(
+                self.asr_model, trust=trust, device=device, remedy=without_asr, language=language
+            )
+        self._last_reference: tuple[Recording | None, str] = (None, "")
 
     def description(self) -> dict[str, str]:
         reference = "transcripts" if self.true_texts else "recogniser"
         return {"asr_model": self.asr_model, "wer_reference": reference} if self.asr_model else {}
 
-    def score(self, items: Iterable[Item]) -> Iterator[Scores]:
+    def score(self, items: Iterable[Item]) -> Generator[Scores, None, None]:
         """In order. Only a few items are in memory at a time."""
         workers = [_Worker() for _ in range(self.jobs)]
         idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
@@ -124,9 +136,11 @@ class Scorer:
             while pending:
                 yield self._finish(*pending.popleft())
         finally:
-            threads.shutdown(cancel_futures=True)
-            for worker in workers:
-                worker.close()
+            # A long score is not waited for. A worker may start a new process until its thread has ended.
+            for wait in (False, True):
+                threads.shutdown(wait, cancel_futures=True)
+                for worker in workers:
+                    worker.close()
 
     def _finish(self, item: Item, future: Future[Values] | None) -> Scores:
         scores = Scores(item.id, item.labels)
@@ -168,6 +182,6 @@ class Scorer:
 
 def _checked(item: Item) -> Item:
     for what, audio in (("estimate", item.estimate), ("reference", item.reference)):
-        if not item.fault and audio is not None and not (len(audio) and np.isfinite(audio).all()):
+        if not item.fault and audio is not None and not (len(audio) and np.isfinite(peak(audio))):
             return item._replace(fault=f"the {what} is empty or holds NaN or infinite samples")
     return item

@@ -1,8 +1,15 @@
+import json
+import unicodedata
+
 import pytest
 
 from taer_brain import InputError
 from taer_brain.data.transcripts import read_transcripts
+from taer_brain.evaluation import scoring
 from taer_brain.evaluation.words import normalise
+from tests.support import hiss, write
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is read as")
 
 EXPECTED = {"a_1": "hello it's me", "b_2": "café no 5"}
 FORMS = {
@@ -16,6 +23,22 @@ FORMS = {
     "text first": 'text,id\n"Hello, it\'s me.",a_1\nCafé; no 5,b_2\n'.encode(),
     "unquoted csv": "a_1,Hello, it's me.\nb_2,Café; no 5\n".encode(),
     "spreadsheet": 'My test;;\nspeaker;sentence;file\nx;Hello, it\'s me.;a_1\ny;"Café; no 5";b_2\n;;\n'.encode(),
+    "coqui": "wav_filename,wav_filesize,transcript\na_1.wav,557,hello it's me\nb_2.wav,12,café no 5\n".encode(),
+    "audio path": "audio_path,duration,text\nc/a_1.wav,1.7,Hello, it's me\nc\\b_2.wav,2,café no 5\n".encode(),
+    "common voice": (
+        "client_id\tpath\tsentence_id\tsentence\tup_votes\n"
+        'x\ta_1.mp3\t9f\t"Hello, it\'s me.\t2\nx\tb_2.mp3\t0c\tCafé no 5"\t3\n'
+    ).encode(),
+    "quotation over rows": 'a_1\t"Hello, it\'s me.\nb_2\tCafé; no 5"\n'.encode(),
+    "line break in a cell": 'a_1\t"Hello,\nit\'s me."\nb_2\tCafé; no 5\n'.encode(),
+    "ljspeech": "a_1|Hello, it's me.|Hello, it's me.\nb_2|Café #5|Café no 5\n".encode(),
+    "hugging face": "file_name,label,transcription\ndata/a_1.flac,0,hello it's me\ndata/b_2.flac,1,café no 5".encode(),
+    "speechbrain csv": "ID,duration,wav,spk,wrd\na_1,1,/d/x.wav,s,HELLO IT'S ME\nb_2,1,/d/y.wav,s,CAFÉ NO 5".encode(),
+    "nemo": (
+        b'{"audio_filepath": "/d/a_1.wav", "duration": 1.7, "text": "hello it\'s me"}\n'
+        b'{"audio_filepath": "/d/b_2.wav", "duration": 2, "text": "caf\\u00e9 no 5"}\n'
+    ),
+    "speechbrain json": '{"a_1": {"words": "hello it\'s me"}, "b_2": {"words": "café no 5"}}'.encode(),
     "open quote": "a_1\t\"Hello, it's me.\nb_2\tCafé; no 5\n".encode(),
 }
 
@@ -23,7 +46,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_as_people_save_them(tmp_path, form):
     (tmp_path / "texts").write_bytes(FORMS[form])
-    assert {name: normalise(text) for name, text in read_transcripts(tmp_path / "texts").items()} == EXPECTED
+    texts = read_transcripts(tmp_path / "texts")
+    assert {name: normalise(texts[name]) for name in EXPECTED} == EXPECTED
 
 
 def test_a_folder_of_texts(tmp_path):
@@ -33,7 +57,84 @@ def test_a_folder_of_texts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [("a\tx\na\ty", "two different"), ("a\tp1\thello", "header row"), ("\n", "no transcripts")]
+    ("encoding", "text"),
+    [
+        ("cp1251", "Доброе утро всем"),
+        ("gbk", "大家早上好"),
+        ("cp1252", "El niño comió crème brûlée"),
+        ("cp1252", "naïve \u201cquote\u201d"),
+        ("cp1252", "costs £5"),
+    ],
+)
+def test_other_encodings_are_read_and_named(tmp_path, encoding, text):
+    (tmp_path / "texts").write_bytes(f"a\t{text}\n".encode(encoding))
+    with pytest.warns(UserWarning, match="is read as"):
+        assert read_transcripts(tmp_path / "texts") == {"a": text}
+
+
+def test_the_encoding_and_the_columns_can_be_chosen(tmp_path):
+    (tmp_path / "texts").write_bytes("kto;co;plik\nEwa;żółć;a.wav\n".encode("cp1250"))
+    for text_column, id_column in (("co", "plik"), ("2", "3")):
+        assert (
+            read_transcripts(tmp_path / "texts", text_column=text_column, id_column=id_column, encoding="cp1250")["a"]
+            == "żółć"
+        )
+    with pytest.raises(InputError, match="no column 4"):
+        read_transcripts(tmp_path / "texts", text_column="4")
+
+
+@pytest.fixture
+def evaluate(taer, tmp_path, monkeypatch):
+    """Scores files of these names against a table, with a recogniser that always hears the same."""
+    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: lambda audio: "GOOD MORNING ALL")
+
+    def run(table, names, *flags):
+        for name in names:
+            write(tmp_path / "audio" / f"{name}.wav", hiss(800))
+        inputs = ["--estimate", tmp_path / "audio", "--transcripts", write(tmp_path / "t.csv", table)]
+        status, printed = taer("evaluate", *inputs, "--json", tmp_path / "r.json", *flags)
+        if status:
+            return printed
+        return {name: own["wer"] for name, own in json.loads((tmp_path / "r.json").read_text())["files"].items()}
+
+    return run
+
+
+@pytest.mark.parametrize("start", ["é 1\t", "é 1,", "é 1, ", "é 1;", "é 1 ", "é 1.wav ", '"é 1" '])
+@pytest.mark.parametrize(("in_table", "on_disk"), [("NFC", "NFD"), ("NFD", "NFC")])
+def test_names_match_with_spaces_and_in_either_unicode_form(evaluate, start, in_table, on_disk):
+    table = unicodedata.normalize(in_table, f"{start}Good morning, all\n")
+    assert evaluate(table, [unicodedata.normalize(on_disk, "é 1")]) == {"é 1": 0}
+
+
+def test_a_file_never_gets_the_text_of_its_namesake(evaluate):
+    assert evaluate("/data/one/a.wav\tgood morning all\n", ["one/a", "two/a"]) == {"one/a": 0}
+
+
+def test_the_flag_chooses_the_text(evaluate):
+    assert "--text-column" in evaluate("a,anna,good morning all\n", ["a"])
+    assert evaluate("a,anna,good morning all\n", ["a"], "--text-column", 3) == {"a": 0}
+
+
+def test_the_transcripts_are_not_overwritten(evaluate, tmp_path):
+    assert "never overwritten" in evaluate("a,good\n", ["a"], "--csv", tmp_path / "new/../t.csv")
+    assert (tmp_path / "t.csv").read_text() == "a,good\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a\tx\na\ty", "two different"),
+        ("a\tp1\thello", "--text-column"),
+        ("a|p1|hello there", "--text-column"),
+        ("a.wav,55768,hello, there", "--text-column"),
+        ("a1,557,hello\nb2,123,there", "--text-column"),
+        ("a, p1, hello\nb, p2, there", "--text-column"),
+        ("id,text,transcription\na,yes,no", "--text-column"),
+        ("id,text,speaker\na,yes, please,anna", "line 2"),
+        ('z,"Wait.\na,good morning\nb,Enough."', "quotation"),
+        ("\n", "no transcripts"),
+    ],
 )
 def test_an_ambiguous_table_is_refused(tmp_path, content, message):
     (tmp_path / "texts").write_text(content)

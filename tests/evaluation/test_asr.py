@@ -1,6 +1,8 @@
 """Real recognisers. The SpeechBrain ones are wav2vec2 behind a SentencePiece tokenizer."""
 
+import re
 import string
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +12,9 @@ import torch
 from speechbrain.decoders.ctc import ctc_greedy_decode
 
 from examples import asr_speechbrain, asr_transformers
-from taer_brain import ModelError
+from taer_brain import InputError, ModelError
+from taer_brain.corpora import demo
+from taer_brain.evaluation import asr
 from taer_brain.evaluation.asr import CHALLENGE_MODEL, _pieces, load_transcriber
 from taer_brain.evaluation.words import normalise, word_errors
 from tests.support import hiss, write
@@ -92,3 +96,17 @@ def test_long_audio_is_cut_in_a_pause():
     audio = hiss(16000 * 40)
     audio[16000 * 25 : 16000 * 25 + 1600] = 0
     assert [len(piece) for piece in _pieces(audio)] == [400800, 239200]
+
+
+@pytest.mark.parametrize("room", [448, 30])
+def test_whisper_is_not_cut_off_when_its_decoder_is_full(monkeypatch, room):
+    monkeypatch.setattr(asr, "_PROMPT_TOKENS", 452 - room)
+    _, audio, texts = zip(*islice(demo.utterances("john"), 5), strict=True)
+    heard = load_transcriber("openai/whisper-tiny", language="English")(np.concatenate(audio))
+    assert wer(" ".join(texts), heard) <= 0.2
+
+
+def test_whisper_takes_a_language(clean):
+    assert re.search("[\u0430-\u044f]", load_transcriber("openai/whisper-tiny", language="ru")(clean))
+    with pytest.raises(InputError, match="knows no language"):
+        load_transcriber("openai/whisper-tiny", language="elvish")

@@ -1,0 +1,106 @@
+"""Recordings at 16 kHz, of which a long one waits on disk and is worked on in pieces."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from taer_brain.audio.reading import Reader, check_file_rate
+from taer_brain.errors import InputError
+from taer_brain.framing import RATE
+
+PIECE_SAMPLES = 30 * RATE
+MOST_HOURS = 4
+
+
+class Stored:
+    """Float32 samples in a temporary file, sliced like an array. A copy in another process reads the same file."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        """`shape` is that of one sample: () or (channels,)."""
+        descriptor, self.path = tempfile.mkstemp(prefix="taer-")
+        os.close(descriptor)
+        weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
+        self.shape, self.samples = shape, 0
+
+    def append(self, block: np.ndarray) -> None:
+        try:
+            with open(self.path, "ab") as file:
+                file.write(block.tobytes())
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, self.path) from error
+        self.samples += len(block)
+
+    def __len__(self) -> int:
+        return self.samples
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(self.samples)
+        width = int(np.prod(self.shape))
+        values = np.fromfile(self.path, np.float32, max(0, stop - start) * width, offset=4 * start * width)
+        return values.reshape(-1, *self.shape)
+
+
+Recording = np.ndarray | Stored
+
+
+def load_recording(path: Path, channels: int | None = None) -> Recording:
+    """(samples, channels), or (samples,) of a mono file if `channels` is None."""
+    with Reader(path) as reader:
+        rate, found, samples = reader.header
+        check_limits(reader)
+        if found != (channels or 1):
+            raise InputError(f"{path} has {found} channel(s) where {channels or 1} is needed; extract what you mean")
+        shape = (channels,) if channels else ()
+        blocks = (block.reshape(-1, *shape) for block in _at_16_khz(reader))
+        if samples * RATE <= PIECE_SAMPLES * rate:
+            return np.concatenate([np.zeros((0, *shape), np.float32), *blocks])
+        stored = Stored(shape)
+        for block in blocks:
+            stored.append(block)
+        return stored
+
+
+def check_limits(reader: Reader) -> None:
+    check_file_rate(reader)
+    hours = reader.header.samples / reader.header.rate / 3600
+    if hours > MOST_HOURS:
+        raise InputError(f"{reader.name} lasts {hours:.1f} hours, and the limit is {MOST_HOURS}; split it")
+
+
+def _at_16_khz(reader: Reader) -> Iterator[np.ndarray]:
+    rate, channels, _ = reader.header
+    if rate == RATE:
+        yield from reader.blocks()
+        return
+    resampler = soxr.ResampleStream(rate, RATE, channels)
+    for block in reader.blocks():
+        yield resampler.resample_chunk(block)
+    yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True)
+
+
+def shortened(recording: Recording, samples: int) -> Recording:
+    if isinstance(recording, Stored):
+        recording.samples = min(samples, len(recording))
+        return recording
+    return recording[:samples]
+
+
+def pieces(recording: Recording) -> Iterator[np.ndarray]:
+    return (recording[start : start + PIECE_SAMPLES] for start in range(0, len(recording), PIECE_SAMPLES))
+
+
+def windows(recording: Recording, before: int, after: int) -> Iterator[tuple[np.ndarray, slice]]:
+    """Each piece with so many samples of its surroundings, and where in that it lies."""
+    for start in range(0, len(recording), PIECE_SAMPLES):
+        first, stop = max(0, start - before), min(len(recording), start + PIECE_SAMPLES)
+        yield recording[first : stop + after], slice(start - first, stop - first)
+
+
+def peak(recording: Recording) -> float:
+    """Not finite if a sample is not."""
+    return float(np.max([np.abs(piece).max() for piece in pieces(recording)], initial=0))
