@@ -1,6 +1,9 @@
 """Random changes to speech and noise, for training a model that meets unknown recordings."""
 
+import io
+
 import numpy as np
+import soundfile as sf
 import soxr
 from numpy.random import Generator
 from scipy import fft, signal
@@ -8,6 +11,7 @@ from scipy import fft, signal
 from taer_brain.framing import RATE
 
 EARLY_SAMPLES = RATE // 20
+CODECS = (("OGG", "OPUS"), ("OGG", "VORBIS"), ("MP3", "MPEG_LAYER_III"))
 
 
 def rms(x: np.ndarray) -> float:
@@ -23,16 +27,32 @@ def from_db(db: float) -> float:
     return float(10 ** (db / 20))
 
 
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def faded(x: np.ndarray, rise: int, fall: int) -> np.ndarray:
+    """With straight ramps of so many samples at its start and its end."""
+    position = np.arange(len(x), dtype=np.float32)
+    return x * np.minimum(1, np.minimum((position + 1) / rise, (len(x) - position) / fall))
+
+
+def wander(samples: int, knots: int, rng: Generator) -> np.ndarray:
+    """A line through so many random points of unit variance."""
+    knots = max(2, knots)
+    return np.interp(np.linspace(0, knots - 1, samples), np.arange(knots), rng.standard_normal(knots))
+
+
 def change_speed(x: np.ndarray, speed: float) -> np.ndarray:
     """Play `speed` times as fast, which moves pitch and formants too."""
     return x if speed == 1 else soxr.resample(x, RATE * speed, RATE, quality="MQ")
 
 
-def equalise(x: np.ndarray, rng: Generator, most_db: float) -> np.ndarray:
+def equalise(x: np.ndarray, rng: Generator, most_db: float, rate: int = RATE) -> np.ndarray:
     """Three peaks or dips of random place, width and height."""
     sections = []
     for _ in range(3):
-        angle = 2 * np.pi / RATE * np.exp(rng.uniform(np.log(60), np.log(7000)))
+        angle = 2 * np.pi / rate * log_uniform(rng, 60, rate * 7 / 16)
         alpha = np.sin(angle) / (2 * rng.uniform(0.4, 1.5))
         height = from_db(rng.uniform(-most_db, most_db) / 2)
         section = [[1 + alpha * h, -2 * np.cos(angle), 1 - alpha * h] for h in (height, 1 / height)]
@@ -40,22 +60,22 @@ def equalise(x: np.ndarray, rng: Generator, most_db: float) -> np.ndarray:
     return signal.sosfilt(sections, x).astype(np.float32)
 
 
-def tilt(x: np.ndarray, rng: Generator) -> np.ndarray:
+def tilt(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
     """Move the weight of a noise to low frequencies, as walls, vehicles and distance do."""
-    pole = np.exp(-2 * np.pi * np.exp(rng.uniform(np.log(30), np.log(1000))) / RATE)
+    pole = np.exp(-2 * np.pi * log_uniform(rng, 30, 1000) / rate)
     return signal.lfilter([1 - pole], [1, -pole], x).astype(np.float32)
 
 
-def darken(x: np.ndarray, rng: Generator) -> np.ndarray:
+def darken(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
     """Raise the low frequencies by up to 15 dB, as a close microphone or a soft voice does."""
-    pole = np.exp(-2 * np.pi * np.exp(rng.uniform(np.log(100), np.log(800))) / RATE)
+    pole = np.exp(-2 * np.pi * log_uniform(rng, 100, 800) / rate)
     return (x + (from_db(rng.uniform(0, 15)) - 1) * signal.lfilter([1 - pole], [1, -pole], x)).astype(np.float32)
 
 
-def room_tone(samples: int, rng: Generator) -> np.ndarray:
+def room_tone(samples: int, rng: Generator, rate: int = RATE) -> np.ndarray:
     """The hush of a quiet room and a microphone, at unit RMS: dull noise over a little hiss."""
     white = rng.standard_normal(samples, np.float32)
-    return unit(unit(tilt(white, rng)) + white * from_db(rng.uniform(-25, -5)))
+    return unit(unit(tilt(white, rng, rate)) + white * from_db(rng.uniform(-25, -5)))
 
 
 def round_to_16_bits(x: np.ndarray, level_dbfs: float) -> np.ndarray:
@@ -64,18 +84,17 @@ def round_to_16_bits(x: np.ndarray, level_dbfs: float) -> np.ndarray:
     return np.round(x / step) * step
 
 
-def coloured_noise(samples: int, rng: Generator) -> np.ndarray:
+def coloured_noise(samples: int, rng: Generator, rate: int = RATE) -> np.ndarray:
     """Steady noise with a random slope and ripple, sometimes with mains hum."""
-    frequency = np.fft.rfftfreq(samples, 1 / RATE).astype(np.float32)
+    frequency = np.fft.rfftfreq(samples, 1 / rate).astype(np.float32)
     octave = np.log2(np.maximum(frequency, 20) / 20)
     ripple = np.interp(octave, np.linspace(0, 8.7, 12), rng.normal(0, rng.uniform(0, 6), 12))
     shape = np.exp((rng.uniform(-7, 2) * octave + ripple.astype(np.float32)) * np.float32(np.log(10) / 20))
     white = rng.standard_normal(2 * len(shape), np.float32).view(np.complex64)
     noise = unit(fft.irfft(white * shape, samples))
     if rng.random() < 0.2:
-        base = (
-            float(rng.choice([50, 60, rng.uniform(40, 400)])) * 2 * np.pi / RATE * np.arange(samples, dtype=np.float32)
-        )
+        hertz = float(rng.choice([50, 60, rng.uniform(40, 400)]))
+        base = hertz * 2 * np.pi / rate * np.arange(samples, dtype=np.float32)
         noise += sum(np.sin(k * base + rng.uniform(0, 7)) * rng.exponential(2 / k) for k in range(1, 9))
     return noise.astype(np.float32)
 
@@ -86,10 +105,10 @@ def fluctuate(x: np.ndarray, rng: Generator) -> np.ndarray:
     return x * np.interp(np.linspace(0, len(knots) - 1, len(x)), np.arange(len(knots)), knots).astype(np.float32)
 
 
-def room_response(rng: Generator) -> np.ndarray:
+def room_response(rng: Generator, rate: int = RATE) -> np.ndarray:
     """A statistical room: the direct sound at sample 0, sparse reflections, then a dense tail that darkens."""
     rt60 = rng.uniform(0.15, 0.9)
-    time = np.arange(int(rt60 * RATE)) / RATE
+    time = np.arange(int(rt60 * rate)) / rate
     dense = rng.random(len(time)) < 0.01 + (time / rng.uniform(0.02, 0.08)) ** 2
     tail = rng.standard_normal(len(time)) * dense * (time > rng.uniform(0.002, 0.012))
     low = signal.lfilter([0.4], [1, -0.6], tail)
@@ -99,20 +118,33 @@ def room_response(rng: Generator) -> np.ndarray:
     return response.astype(np.float32)
 
 
-def early_part(response: np.ndarray) -> np.ndarray:
+def early_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
     """The first 50 ms of a response that starts at sample 0, then a decay of 60 dB in 150 ms."""
-    late = np.maximum(np.arange(len(response), dtype=np.float32) - EARLY_SAMPLES, 0)
-    return (response * 1e-3 ** (late / (3 * EARLY_SAMPLES)))[: 4 * EARLY_SAMPLES]
+    early = EARLY_SAMPLES * rate // RATE
+    late = np.maximum(np.arange(len(response), dtype=np.float32) - early, 0)
+    return (response * 1e-3 ** (late / (3 * early)))[: 4 * early]
 
 
 def convolve(x: np.ndarray, response: np.ndarray) -> np.ndarray:
     return signal.fftconvolve(x, response)[: len(x)]
 
 
-def limit_band(x: np.ndarray, rng: Generator) -> np.ndarray:
+def limit_band(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
     """A telephone channel or a low sample rate, along the last axis."""
     top = rng.uniform(3000, 4000) if rng.random() < 0.6 else rng.uniform(4000, 7600)
-    sections = signal.cheby1(rng.integers(6, 13), 0.5, top, fs=RATE, output="sos")
+    sections = signal.cheby1(rng.integers(6, 13), 0.5, top, fs=rate, output="sos")
     if rng.random() < 0.5:
-        sections = np.vstack([sections, signal.butter(4, rng.uniform(100, 350), "high", fs=RATE, output="sos")])
+        sections = np.vstack([sections, signal.butter(4, rng.uniform(100, 350), "high", fs=rate, output="sos")])
     return signal.sosfilt(sections, x).astype(np.float32)
+
+
+def through_codec(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
+    """`x` after Opus, Vorbis or MP3 at a low to middling bit rate."""
+    container, codec = CODECS[rng.integers(len(CODECS))]
+    scale = 2 * max(float(np.abs(x).max()), 1e-12)
+    file = io.BytesIO()
+    with sf.SoundFile(file, "w", rate, 1, codec, format=container, compression_level=rng.uniform(0.7, 0.93)) as coded:
+        for start in range(0, len(x), rate):  # the Vorbis encoder keeps a whole block on its stack
+            coded.write(x[start : start + rate] / scale)
+    file.seek(0)
+    return sf.read(file, len(x), dtype="float32", fill_value=0)[0] * scale

@@ -8,6 +8,9 @@ from numpy.random import Generator
 
 
 class Recordings(Protocol):
+    def piece(self, rng: Generator, samples: int | None) -> np.ndarray:
+        """Up to `samples` of one recording."""
+
     def segment(self, rng: Generator, samples: int) -> np.ndarray:
         """Exactly `samples` of sound."""
 

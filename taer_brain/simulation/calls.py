@@ -1,0 +1,181 @@
+"""Scenes as a call has them: talkers and noises that come, go and change level, long pauses and mutes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+
+from taer_brain.framing import FRAMES_PER_SECOND, RATE
+from taer_brain.simulation import augment, voices
+from taer_brain.simulation.augment import faded, from_db, log_uniform, unit
+from taer_brain.simulation.backgrounds import Backgrounds
+from taer_brain.simulation.draws import Recordings
+
+TURN_SECONDS = (2, 7)
+BACKGROUND_SECONDS = (4, 30)
+LONG_PAUSE_SECONDS = (3, 50)
+MUTE_SECONDS = (0.1, 8)
+ROOM_TONE_DB = (-48, -32)  # against the talker
+QUIET_FILE_DBFS = (-68, -50)
+# A target of digital silence would teach a model to gate, and to cut the first word after a pause.
+KEPT_NOISE_DB = -45
+SPEAKING_DB = -25  # a frame's level against the talker's
+WORD_GAP_FRAMES = 25
+SCENE_RMS = 0.03
+
+
+class Scene(NamedTuple):
+    noisy: np.ndarray  # (samples,)
+    target: np.ndarray  # (samples,)
+    speaking: np.ndarray  # (hops,): one where somebody speaks, the gaps between words included
+
+
+def speaking_hops(voice: np.ndarray, hop: int) -> np.ndarray:
+    """Which hops of one talker's clean signal are speech."""
+    powers = np.pad(voice, (0, -len(voice) % hop)).reshape(-1, hop).var(1)
+    loud = powers > powers.mean() * from_db(SPEAKING_DB) ** 2
+    return ndimage.grey_closing(np.pad(loud, WORD_GAP_FRAMES), WORD_GAP_FRAMES)[WORD_GAP_FRAMES:-WORD_GAP_FRAMES]
+
+
+@dataclass
+class Calls:
+    """A share is the chance that a turn, a background or a whole scene gets that treatment."""
+
+    speech: Recordings
+    noise: Recordings
+    rate: int = RATE
+    snr_db: tuple[float, float] = (-5, 30)
+    # Of turns
+    song_share: float = 0.07
+    laugh_share: float = 0.02
+    whisper_share: float = 0.02
+    reverb_share: float = 0.15
+    room_tone_share: float = 0.85
+    long_pause_share: float = 0.09
+    # Of backgrounds
+    clean_share: float = 0.06
+    rumble_share: float = 0.1
+    whine_share: float = 0.04
+    hiss_share: float = 0.03
+    # Of scenes
+    mute_share: float = 0.1
+    band_limit_share: float = 0.08
+    clipping_share: float = 0.02
+    codec_share: float = 0.03
+    rounding_share: float = 0.12
+
+    @property
+    def hop(self) -> int:
+        return self.rate // FRAMES_PER_SECOND
+
+    def draw(self, rng: Generator, hops: int) -> Scene:
+        noise, noise_level = self._noise_track(rng, hops)
+        heard, target, speaking = self._talk_track(rng, noise_level)
+        both = np.stack([heard + noise, target + noise * from_db(KEPT_NOISE_DB)])
+        both = self._line(both, rng)
+        for mute in self._mutes(rng, hops):
+            both[:, mute] = 0
+            speaking[mute.start // self.hop : mute.stop // self.hop] = 0
+        noisy, target = both * (SCENE_RMS / max(augment.rms(both[0]), 1e-6))
+        return Scene(noisy.astype(np.float32), target.astype(np.float32), speaking)
+
+    def _hops(self, seconds: float) -> int:
+        return round(seconds * FRAMES_PER_SECOND)
+
+    def _noise_track(self, rng: Generator, hops: int) -> tuple[np.ndarray, np.ndarray]:
+        """One background after another, and the level at each hop that talkers set theirs against."""
+        backgrounds = Backgrounds(
+            self.speech, self.noise, self.rate, self.rumble_share, self.whine_share, self.hiss_share
+        )
+        track, levels = np.zeros(hops * self.hop, np.float32), np.zeros(hops)
+        start = 0
+        while start < hops:
+            length = self._hops(log_uniform(rng, *BACKGROUND_SECONDS))
+            fade = self._hops(log_uniform(rng, 0.01, 1))
+            levels[start:] = from_db(rng.normal(0, 6))
+            if rng.random() >= self.clean_share:
+                noise = backgrounds.draw(rng, min(length + fade, hops - start) * self.hop) * levels[start]
+                rise = fade * self.hop if start else 1
+                fall = fade * self.hop if start + length < hops else 1
+                track[start * self.hop :][: len(noise)] += faded(noise, rise, fall)
+            start += length
+        return track, levels
+
+    def _talk_track(self, rng: Generator, noise_level: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What the microphone hears of the talkers, what a model should give, and when they speak."""
+        hops = len(noise_level)
+        track, speaking = np.zeros((2, hops * self.hop), np.float32), np.zeros(hops, np.float32)
+        start = 0
+        while True:
+            if rng.random() < self.long_pause_share * (1 if start else 0.3):
+                start += self._hops(log_uniform(rng, *LONG_PAUSE_SECONDS))
+            if start >= hops:
+                return track[0], track[1], speaking
+            turn, active = self._turn(rng, hops - start)
+            # The mean of two draws keeps the whole range and spends most turns in its middle.
+            snr_db = rng.uniform(*self.snr_db, size=rng.integers(1, 3)).mean()
+            if start + len(active) < hops and rng.random() < 0.1:
+                snr_db += 15  # somebody close to the microphone, whom a quieter talker follows
+            track[:, start * self.hop :][:, : turn.shape[1]] = turn * (noise_level[start] * from_db(snr_db))
+            speaking[start : start + len(active)] = active
+            start += len(active)
+
+    def _turn(self, rng: Generator, most_hops: int) -> tuple[np.ndarray, np.ndarray]:
+        """One talker at unit RMS, often after a short pause: heard and wanted, (2, samples), and `speaking`."""
+        pause = min(self._hops(rng.uniform(0.1, 1.0)), most_hops // 2) if rng.random() < 0.4 else 0
+        length = min(self._hops(rng.uniform(*TURN_SECONDS)), most_hops - pause)
+        voice = self._voice(rng, max(length, self._hops(TURN_SECONDS[0])) * self.hop)[: (most_hops - pause) * self.hop]
+        voice = np.pad(faded(voice, self.hop // 2, self.hop), (pause * self.hop, 0))
+        voice = np.pad(voice, (0, -len(voice) % self.hop + self._hops(rng.uniform(0, 0.3)) * self.hop))
+        voice = voice[: most_hops * self.hop]
+        both = np.stack([voice, voice])
+        if rng.random() < self.reverb_share:
+            response = augment.room_response(rng, self.rate)
+            both = np.stack([augment.convolve(voice, r) for r in (response, augment.early_part(response, self.rate))])
+        if rng.random() < self.room_tone_share:
+            both += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
+        return both, speaking_hops(voice, self.hop)
+
+    def _voice(self, rng: Generator, samples: int) -> np.ndarray:
+        """About `samples` of one voice, at unit RMS. Speed moves its pitch and its formants."""
+        speed = rng.choice([1, log_uniform(rng, 0.85, 1.22), log_uniform(rng, 0.7, 1.5)], p=[0.4, 0.5, 0.1])
+        speech = voices.without_steady_rumble(self.speech.piece(rng, round(samples * speed)), self.rate)
+        voice = unit(augment.change_speed(np.pad(speech, (0, self.hop)), speed))
+        shares = np.cumsum([self.song_share, self.laugh_share, self.whisper_share])
+        manner = int(np.searchsorted(shares, rng.random()))
+        if manner < len(shares):
+            voice = (voices.sung, voices.laughed, voices.whispered)[manner](voice, rng, self.rate)
+        if rng.random() < 0.7:
+            voice = augment.equalise(voice, rng, 9, self.rate)
+        if rng.random() < 0.3:
+            voice = augment.darken(voice, rng, self.rate)
+        if rng.random() < 0.1:
+            voice = augment.fluctuate(voice, rng)
+        return unit(voice) * float(rng.choice([-1, 1]))
+
+    def _line(self, both: np.ndarray, rng: Generator) -> np.ndarray:
+        """What the recorder and the network do to the input. The target only loses the same band."""
+        if rng.random() < self.band_limit_share:
+            both = augment.limit_band(both, rng, self.rate)
+        if rng.random() < self.clipping_share:
+            limit = np.abs(both[0]).max() * rng.uniform(0.3, 0.9)
+            both[0] = both[0].clip(-limit, limit)
+        if rng.random() < self.codec_share:
+            both[0] = augment.through_codec(both[0], rng, self.rate)
+        if rng.random() < self.rounding_share:
+            # Against the typical moment, since one loud talker would bury all the others.
+            typical = np.median(both[0].reshape(-1, self.hop).std(1)) / max(augment.rms(both[0]), 1e-12)
+            headroom_db = -20 * np.log10(np.clip(2 * typical, 1e-3, 1))
+            both[0] = augment.round_to_16_bits(both[0], rng.uniform(*QUIET_FILE_DBFS) + headroom_db)
+        return both
+
+    def _mutes(self, rng: Generator, hops: int) -> list[slice]:
+        """Stretches of digital silence: a padded start, or a muted microphone. Longer scenes have more."""
+        mutes = []
+        for _ in range(rng.binomial(1 + hops // self._hops(8), self.mute_share)):
+            length = min(log_uniform(rng, *MUTE_SECONDS) * self.rate, 0.6 * hops * self.hop)
+            start = 0 if rng.random() < 0.4 else int(rng.integers(hops * self.hop - length))
+            mutes.append(slice(start, start + round(length)))
+        return mutes

@@ -1,0 +1,131 @@
+"""Sort public speech and noise into the folders that the shipped models train on, one folder per kind.
+
+python tools/gather_data.py OUT CHECKOUTS NOISE
+
+CHECKOUTS holds the repositories that tools/rebuild.sh clones. NOISE holds events/<class>/<fold>-*.ogg (ESC-50) and
+scenes/*.ogg. OUT gets speech/{train,valid} and noise/{train,valid,test}, as links.
+"""
+
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+
+LIBRISPEECH = (
+    "Voice-Age/LibriSpeech/train-clean-5",
+    "AUDIO_PYTORCH/LibriSpeech/dev-clean",
+    "Resemblyzer/audio_data/librispeech_train-clean-100",
+)
+VALID_SPEAKERS = ("1272", "1462", "2412", "2428", "5895", "8297")  # of dev-clean
+FULL_BAND = ("dataset-voice-kathleen/data", "dataset-voice-nathalie/verified")
+OTHER_LANGUAGES = ("dataset-voice-kerstin/verified", "dataset-voice-flemishguy/wavs")
+HELD_SCENES = {
+    "valid": "blanket_coffee-shop places_laundry-room transport_train urban_road rain_rain-on-window".split(),
+    "test": "places_supermarket blanket_city things_dryer urban_crowd nature_wind".split(),
+}
+# Laughter is kept, like speech. These are too close to it, or to a held note, to be taught as noise.
+NEITHER_SPEECH_NOR_NOISE = ("breathing", "coughing", "crying_baby", "004 - Baby cry")
+AUDIO = (".flac", ".mp3", ".ogg", ".wav")
+TYPING_SECONDS = 30
+
+Placed = Iterator[tuple[Path, str]]  # a file, and its path under OUT
+
+
+def audio_in(folder: Path) -> list[Path]:
+    files = sorted(file for file in folder.rglob("*") if file.suffix.lower() in AUDIO)
+    if not files:
+        sys.exit(f"error: {folder.resolve()} holds no audio; check the path, or clone the repository there")
+    return files
+
+
+def one_in(count: int, name: str) -> str:
+    """The split of a speaker or a piece, the same on every machine."""
+    return "train" if zlib.crc32(name.encode()) % count else "valid"
+
+
+def speech(checkouts: Path) -> Placed:
+    for folder in LIBRISPEECH:
+        for file in [*audio_in(checkouts / folder), *(checkouts / folder).rglob("*.trans.txt")]:
+            speaker = file.name.partition("-")[0]
+            split = "valid" if speaker in VALID_SPEAKERS else "train"
+            yield file, f"speech/{split}/read/{speaker}/{file.name}"
+    for file in audio_in(checkouts / "speechocean762/WAVE"):
+        speaker = file.parent.name
+        yield file, f"speech/{one_in(20, speaker)}/learners/{speaker}/{file.name}"
+    for file in audio_in(checkouts / "alphanumeric-audio-dataset/audio_data"):
+        yield file, f"speech/{one_in(5, file.stem)}/devices/{file.stem}/{file.parent.name}{file.suffix}"
+    for kind, folders in (("full_band", FULL_BAND), ("languages", OTHER_LANGUAGES)):
+        for folder in folders:
+            for file in audio_in(checkouts / folder):
+                yield file, f"speech/train/{kind}/{Path(folder).parent}/{file.name}"
+
+
+def fold_split(file: Path) -> str:
+    """ESC's fifth fold is held out, and halved by recording."""
+    fold, recording = file.stem.split("-")[:2]
+    if fold != "5":
+        return "train"
+    return "test" if int(recording) % 2 else "valid"
+
+
+def events(checkouts: Path, noise: Path) -> Placed:
+    for kind, folder in (("events", noise / "events"), ("full_band_events", checkouts / "ESC-10")):
+        for file in audio_in(folder):
+            label, split = file.parent.name, fold_split(file)
+            if label == "laughing":
+                yield file, f"speech/{'train' if split == 'train' else 'valid'}/laughter/{file.name}"
+            elif label not in NEITHER_SPEECH_NOR_NOISE:
+                yield file, f"noise/{split}/{kind}/{label}/{file.name}"
+
+
+def scenes(checkouts: Path, noise: Path) -> Placed:
+    """Each scene at its full rate, where its repository has it."""
+    originals = {f"{file.parent.name}_{file.stem}": file for file in audio_in(checkouts / "moodist/public/sounds")}
+    originals |= {f"blanket_{file.stem}": file for file in audio_in(checkouts / "blanket/data/resources/sounds")}
+    originals |= {f"ambient_{file.stem}": file for file in audio_in(checkouts / "ambientsounds")}
+    splits = {name: split for split, names in HELD_SCENES.items() for name in names}
+    for file in audio_in(noise / "scenes"):
+        best = originals.get(file.stem, file)
+        yield best, f"noise/{splits.get(file.stem, 'train')}/scenes/{file.stem}{best.suffix}"
+
+
+def music(checkouts: Path) -> Placed:
+    for file in audio_in(checkouts / "free-music/mp3"):
+        tune = file.stem.partition(" (")[0]  # a remix stays with its original
+        yield file, f"noise/{one_in(8, tune)}/music/{file.name}"
+
+
+def write_typing(keyboard: Path, output: Path) -> None:
+    """Bursts of one keyboard's strokes."""
+    rng = np.random.default_rng(zlib.crc32(keyboard.name.encode()))
+    strokes = [sf.read(file, always_2d=True) for file in audio_in(keyboard)]
+    rate = strokes[0][1]
+    typing, start = np.zeros((TYPING_SECONDS + 2) * rate), 0
+    while start < TYPING_SECONDS * rate:
+        stroke = strokes[rng.integers(len(strokes))][0][:rate, 0]
+        typing[start : start + len(stroke)] += stroke * rng.uniform(0.3, 1)
+        wait = rng.uniform(0.3, 1) if rng.random() < 0.05 else rng.uniform(0.03, 0.16)
+        start += round(wait * rate)
+    target = output / f"noise/{one_in(8, keyboard.name)}/typing/{keyboard.name}.flac"
+    target.parent.mkdir(parents=True, exist_ok=True)
+    sf.write(target, 0.9 * typing / np.abs(typing).max(), rate)
+
+
+def main() -> None:
+    if len(sys.argv) != 4:
+        sys.exit(__doc__)
+    output, checkouts, noise = map(Path, sys.argv[1:])
+    for file, place in [*speech(checkouts), *events(checkouts, noise), *scenes(checkouts, noise), *music(checkouts)]:
+        link = output / place
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(file.resolve())
+    for keyboard in sorted((checkouts / "kbsim/src/assets/audio").iterdir()):
+        write_typing(keyboard, output)
+
+
+if __name__ == "__main__":
+    main()
