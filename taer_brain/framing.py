@@ -5,3 +5,7 @@ HOP = 160
 WINDOW = 2 * HOP
 BINS = WINDOW // 2 + 1
 FRAMES_PER_SECOND = RATE // HOP
+
+# A 20 ms window has 50 Hz bins at any rate, so a full-band model takes all of these as they are.
+FULL_BAND_RATES = (16000, 24000, 32000, 44100, 48000)
+FULL_BINS = max(FULL_BAND_RATES) // FRAMES_PER_SECOND + 1

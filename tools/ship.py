@@ -4,7 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from taer_brain.export.graphs import save_all_orders
+from taer_brain.export.shipping import save_all_orders
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import DEFAULT_MODEL, SETTINGS_FILE, SHIPPED, WEIGHTS_FILE
 

@@ -3,14 +3,16 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from taer_brain.cli.options import add_model, require_extension, torch_model
+from taer_brain.cli.options import add_model, count, require_extension, torch_model
 from taer_brain.errors import InputError
 from taer_brain.files import atomic
+from taer_brain.framing import RATE
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="MODEL", help="the same as --model")
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE.onnx")
+    parser.add_argument("--rate", type=count, default=RATE, help="a full-band model takes up to 48000 (%(default)s)")
     add_model(parser, "a shipped name, model folder or Hub id")
 
 
@@ -21,7 +23,7 @@ def run(options: Namespace) -> None:
     model = torch_model(options.source or options.model, options)
     from taer_brain.export.graphs import to_onnx
 
-    graph = to_onnx(model, options.order)
+    graph = to_onnx(model, options.order, options.rate)
     with atomic(options.output) as partial:
         partial.write_bytes(graph.SerializeToString())
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1e6:.1f} MB); it agrees with torch")

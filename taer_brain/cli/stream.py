@@ -1,4 +1,4 @@
-"""Clean raw, signed 16-bit little-endian PCM from stdin to stdout. The output is aligned and as long."""
+"""Clean raw little-endian samples from stdin to stdout. The output is aligned and as long."""
 
 import os
 import sys
@@ -13,12 +13,14 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
 
 READ_BYTES = 2**16
+FORMATS = {"s16": np.dtype("<i2"), "f32": np.dtype("<f4")}
 _RAW = "arecord -t raw -f S16_LE, ffmpeg -f s16le or sox -t raw -e signed -b 16"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--rate", type=count, default=RATE, help="samples per second (%(default)s)")
     parser.add_argument("--channels", type=count, metavar="N", help="interleaved channels (1, or an array model's)")
+    parser.add_argument("--format", choices=FORMATS, default="s16", help="16-bit integers (default) or 32-bit floats")
     parser.add_argument("--mix", action="store_true", help="mix the channels to one")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     add_model(parser)
@@ -30,13 +32,17 @@ def run(options: Namespace) -> None:
     model = runtime_model(options)
     mode, channels = "mix" if options.mix else "each", options.channels or model.channels
     stream = Stream(options.rate, model, channels=mode, max_attenuation=options.max_attenuation)
-    stream.process(np.zeros((0, channels)))  # a wrong count is refused before any input is read
+    stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read
+    stream.reset()
+    sample = FORMATS[options.format]
     limited, held, first = 0, b"", True
 
     def send(block: np.ndarray) -> None:
         nonlocal limited
-        limited += int((np.abs(block) > 1).sum())
-        sys.stdout.buffer.write((block * 32768).round().clip(-32768, 32767).astype("<i2").tobytes())
+        if sample.kind == "i":
+            limited += int((np.abs(block) > 1).sum())
+            block = (block * 32768).round().clip(-32768, 32767)
+        sys.stdout.buffer.write(block.astype(sample).tobytes())
         sys.stdout.buffer.flush()
 
     try:
@@ -44,8 +50,8 @@ def run(options: Namespace) -> None:
             if first and data[:4] in (b"RIFF", b"fLaC", b"OggS"):
                 raise InputError(f"the input starts with a file header; send raw samples, as from {_RAW}")
             data, first = held + data, False
-            whole = len(data) - len(data) % (2 * channels)
-            send(stream.process(np.frombuffer(data[:whole], "<i2").reshape(-1, channels)))
+            whole = len(data) - len(data) % (sample.itemsize * channels)
+            send(stream.process(np.frombuffer(data[:whole], sample).reshape(-1, channels)))
             held = data[whole:]
         send(stream.flush())
     except BrokenPipeError:
@@ -53,6 +59,8 @@ def run(options: Namespace) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return
     if held:
-        warnings.warn(f"the last {len(held)} byte(s) are not a whole sample; check --channels", AudioWarning, 1)
+        warnings.warn(
+            f"the last {len(held)} byte(s) are not a whole sample; check --channels and --format", AudioWarning, 1
+        )
     if limited:
         warnings.warn(f"{limited} sample(s) were limited to full scale; lower the input's level", AudioWarning, 1)

@@ -1,76 +1,73 @@
-"""An exported graph in ONNX Runtime. It knows no architecture: the state's sizes come from the graph's inputs."""
+"""An exported graph, waveform to waveform. It knows no architecture: rate, hop, delay and state come from the graph."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnxruntime as ort
 
-from taer_brain.engines.stages import Hops, Model, Stage
+from taer_brain.engines.session import Session
+from taer_brain.engines.stages import Hops, Model, Stage, Steps
 from taer_brain.errors import ModelError
-from taer_brain.framing import HOP
-from taer_brain.storage.sources import first_line
+from taer_brain.framing import RATE
 
-FORMAT_VERSION = 1
 AUDIO, ENHANCED = "audio", "enhanced"
 STATES = {"state": np.float32, "state64": np.float64}
+SPEECH_INDEX = "speech_state_index"
+LOWEST_RATE = 8000
 
 
 class Graph(Model):
     causal = True
 
     def __init__(self, source: Path | bytes, threads: int = 1) -> None:
-        options = ort.SessionOptions()
-        options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
-        options.log_severity_level = 3
-        name = str(source) if isinstance(source, Path) else "the graph"
-        try:
-            self.session = ort.InferenceSession(source, options, ["CPUExecutionProvider"])
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise ModelError(f"{name} cannot be loaded ({first_line(error)}); export or copy it again") from error
-        facts = self.session.get_modelmeta().custom_metadata_map
-        if not all(facts.get(key, "").isdigit() for key in ("taer_format_version", "channels", "order")):
-            raise ModelError(f"{name} is not a TaEr graph; make one with `taer export`")
-        if int(facts["taer_format_version"]) > FORMAT_VERSION:
-            raise ModelError(f"{name} has a newer format than this release reads; upgrade taer-brain")
-        self.channels, self.order = int(facts["channels"]), int(facts["order"])
-        self.sizes = {entry.name: entry.shape[0] for entry in self.session.get_inputs() if entry.name in STATES}
+        self.session = session = Session(source, threads)
+        inputs = {entry.name: entry.shape for entry in session.ort.get_inputs()}
+        if AUDIO not in inputs:
+            raise ModelError(f"{session.name} is a part of a model; name its folder, or use `taer export`")
+        self.sizes = {name: shape[0] for name, shape in inputs.items() if name in STATES}
+        self.channels, self.order = session.count("channels", 1), session.count("order")
+        self.rates = (session.count("sample_rate", LOWEST_RATE),)
+        self.hop, self.delay = session.count("hop_samples", 1), session.count("delay_samples")
+        self.latency = (self.hop + self.delay) / self.rates[0]
+        self.detects_speech = SPEECH_INDEX in session.facts
+        self.speech_index = session.count(SPEECH_INDEX) if self.detects_speech else 0
 
-    def start(self) -> Stage:
-        return Hops(Steps(self), self.channels)
+    def start(self, rate: int = RATE) -> Stage:
+        return Hops(GraphSteps(self), self.channels)
 
 
-class Steps:
-    """One signal's state. (hops * HOP, channels) -> (hops * HOP,), one hop late.
-
-    Two sets of state buffers take turns as input and output, and stay bound while the block size stays.
-    """
+class GraphSteps(Steps):
+    """Two sets of state buffers take turns as input and output, and stay bound while the block size stays."""
 
     def __init__(self, graph: Graph) -> None:
-        self.session = graph.session
+        self.graph, self.hop, self.delay = graph, graph.hop, graph.delay
         self.states = [{name: np.zeros(size, STATES[name]) for name, size in graph.sizes.items()} for _ in range(2)]
-        self.bindings = [self.session.io_binding() for _ in range(2)]
         self.turn = 0
-        for binding, old, new in zip(self.bindings, self.states, self.states[::-1], strict=True):
-            for name in graph.sizes:
-                binding.bind_input(name, *_buffer(old[name]))
-                binding.bind_output(f"next_{name}", *_buffer(new[name]))
-        self._bind_audio((HOP, graph.channels))
+        self._bind(self.hop)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        if x.shape != self.audio.shape:
-            self._bind_audio(x.shape)
+        if len(x) != len(self.audio):
+            self._bind(len(x))
         self.audio[:] = x
-        self.session.run_with_iobinding(self.bindings[self.turn])
+        self.graph.session.ort.run_with_iobinding(self.bindings[self.turn])
         self.turn = 1 - self.turn
+        if self.graph.detects_speech:
+            self.speech_probability = self.states[self.turn]["state"].item(self.graph.speech_index)
         return self.enhanced.copy()
 
-    def _bind_audio(self, shape: tuple[int, ...]) -> None:
-        self.audio, self.enhanced = np.zeros(shape, np.float32), np.zeros(shape[0], np.float32)
-        for binding in self.bindings:
-            binding.bind_input(AUDIO, *_buffer(self.audio))
-            binding.bind_output(ENHANCED, *_buffer(self.enhanced))
+    def _bind(self, samples: int) -> None:
+        self.audio = np.zeros((samples, self.graph.channels), np.float32)
+        self.enhanced = np.zeros(samples, np.float32)
+        self.bindings = []
+        for old, new in (self.states, self.states[::-1]):
+            following = {f"next_{name}": state for name, state in new.items()}
+            self.bindings.append(
+                self.graph.session.bind({AUDIO: self.audio, **old}, {ENHANCED: self.enhanced, **following})
+            )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "bindings"}
 
-def _buffer(array: np.ndarray) -> tuple[Any, ...]:
-    return "cpu", 0, array.dtype.type, array.shape, array.ctypes.data
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind(self.hop)

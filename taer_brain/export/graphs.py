@@ -1,118 +1,79 @@
-"""A causal model as one ONNX graph, traced from the definition that training uses. docs/onnx.md has the format."""
+"""A causal model as one ONNX graph, waveform to waveform. docs/onnx.md has the format."""
 
-import hashlib
-import io
-import warnings
-from pathlib import Path
-
-import numpy as np
 import onnx
 import torch
 from torch import Tensor, nn
 
-from taer_brain.engines import graph as runtime
-from taer_brain.engines.eager import Eager
+from taer_brain.engines.graph import AUDIO, ENHANCED, SPEECH_INDEX, Graph
 from taer_brain.errors import ModelError
-from taer_brain.export.simplify import simplify
-from taer_brain.framing import HOP, RATE
+from taer_brain.export.tracing import facts_of, require_streaming, trace, verify
+from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.models import State, TaylorNet
-from taer_brain.storage.sources import first_line
 
-OPSET = 17
-TOLERANCE = 1e-3  # of the output's peak
-SHARED_WEIGHTS = "graphs.bin"
-_STATE_NAMES = {torch.float32: "state", torch.float64: "state64"}
+# Counts travel as float64, which holds them exactly and which every language has.
+_VECTORS = {torch.float32: "state", torch.float64: "state64", torch.int64: "state64"}
+_TYPES = {"state": torch.float32, "state64": torch.float64}
 
 
 class _Flat(nn.Module):
-    """(audio, *states) -> (enhanced, *states), with the state entries of each type packed into one vector."""
+    """(audio, *states) -> (enhanced, *states), with the state's entries packed into one vector for each precision."""
 
-    def __init__(self, model: TaylorNet, order: int) -> None:
+    def __init__(self, model: TaylorNet, order: int, hop: int) -> None:
         super().__init__()
-        self.model, self.order = model, order
+        self.model, self.order, self.hop = model, order, hop
         state = State()
-        model.step(torch.zeros(1, 1, model.channels, HOP), state, order)
-        groups = {kind: {key: x.shape for key, x in state.items() if x.dtype == kind} for kind in _STATE_NAMES}
-        self.groups = {kind: shapes for kind, shapes in groups.items() if shapes}
+        with torch.no_grad():
+            self._step(torch.zeros(hop, model.channels), state)
+        self.groups: dict[str, dict[tuple[nn.Module, str], Tensor]] = {}
+        for key, entry in state.items():
+            self.groups.setdefault(_VECTORS[entry.dtype], {})[key] = entry
 
-    def zeros(self) -> list[Tensor]:
-        return [
-            torch.zeros(sum(s.numel() for s in shapes.values()), dtype=kind) for kind, shapes in self.groups.items()
-        ]
+    def size(self, vector: str) -> int:
+        return sum(entry.numel() for entry in self.groups[vector].values())
 
-    def forward(self, audio: Tensor, *packed: Tensor) -> tuple[Tensor, ...]:
-        state, channels = State(), self.model.channels
-        for vector, shapes in zip(packed, self.groups.values(), strict=True):
-            parts = vector.split([shape.numel() for shape in shapes.values()])
-            state.update({key: part.reshape(shape) for (key, shape), part in zip(shapes.items(), parts, strict=True)})
-        hops = audio.reshape(-1, 1, 1, HOP) if channels == 1 else audio.reshape(-1, 1, HOP, channels).transpose(2, 3)
-        enhanced = self.model.step(hops, state, self.order).hops.reshape(-1)
-        return enhanced, *(torch.cat([state[key].reshape(-1) for key in shapes]) for shapes in self.groups.values())
+    def example(self, hops: int) -> dict[str, Tensor]:
+        states = {name: torch.zeros(self.size(name), dtype=_TYPES[name]) for name in self.groups}
+        return {AUDIO: torch.zeros(hops * self.hop, self.model.channels), **states}
+
+    def forward(self, audio: Tensor, *vectors: Tensor) -> tuple[Tensor, ...]:
+        state = State()
+        for vector, entries in zip(vectors, self.groups.values(), strict=True):
+            parts = vector.split([entry.numel() for entry in entries.values()])
+            for (key, entry), part in zip(entries.items(), parts, strict=True):
+                state[key] = part.reshape(entry.shape).to(entry.dtype)
+        enhanced = self._step(audio, state)
+        packed = []
+        for name, entries in self.groups.items():
+            packed.append(torch.cat([state[key].reshape(-1).to(_TYPES[name]) for key in entries]))
+        return enhanced, *packed
+
+    def _step(self, audio: Tensor, state: State) -> Tensor:
+        if self.model.channels == 1:
+            hops = audio.reshape(-1, 1, 1, self.hop)
+        else:
+            hops = audio.reshape(-1, 1, self.hop, self.model.channels).transpose(2, 3)
+        series = self.model.step(hops, state, self.order)
+        if series.speech is not None:
+            # The state's last value, since programs count on the graph's outputs being these two.
+            state[self, "speech"] = series.speech[-1:].sigmoid()
+        return series.hops.reshape(-1)
 
 
-def to_onnx(model: TaylorNet, order: int | None = None) -> onnx.ModelProto:
+def to_onnx(model: TaylorNet, order: int | None = None, rate: int = RATE) -> onnx.ModelProto:
     """Fails unless the graph agrees with torch, at several block sizes."""
     if not model.causal:
         raise ModelError("a non-causal model has no streaming graph; use its folder, or train with --causal True")
+    model.check_rate(rate)
     order = model.order if order is None else order
-    with torch.no_grad(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the tracer warns of every shape that it reads; the check below decides
-        flat, file = _Flat(model, order).eval(), io.BytesIO()
-        states = [_STATE_NAMES[kind] for kind in flat.groups]
-        try:
-            torch.onnx.export(
-                flat,
-                (torch.zeros(3 * HOP, model.channels), *flat.zeros()),
-                file,  # type: ignore[arg-type]
-                input_names=[runtime.AUDIO, *states],
-                output_names=[runtime.ENHANCED, *(f"next_{name}" for name in states)],
-                dynamic_axes={runtime.AUDIO: {0: "samples"}, runtime.ENHANCED: {0: "samples"}},
-                opset_version=OPSET,
-                dynamo=False,  # the newer exporter fixes the time axis at the example's length
-            )
-        except RuntimeError as error:
-            raise ModelError(f"the model does not export ({first_line(error)}); use layers that ONNX has") from error
-    proto = simplify(onnx.load_from_string(file.getvalue()), {runtime.AUDIO: HOP})
-    facts = {"taer_format_version": runtime.FORMAT_VERSION, "model": type(model).__name__, "order": order}
-    facts |= {"channels": model.channels, "sample_rate": RATE, "hop_samples": HOP, "delay_samples": HOP}
-    onnx.helper.set_model_props(proto, {key: str(value) for key, value in facts.items()})
-    verify(runtime.Graph(proto.SerializeToString()), model)
+    require_streaming(model, order)
+    flat = _Flat(model, order, rate // FRAMES_PER_SECOND)
+    facts = facts_of(model, order, rate)
+    if rate == RATE:
+        facts["taer_format_version"] = 1  # which the first release reads, taking this rate for granted
+    if model.detector is not None:
+        facts[SPEECH_INDEX] = flat.size("state") - 1
+    examples = [flat.example(hops) for hops in (3, 2, 5)]
+    outputs = [ENHANCED, *(f"next_{name}" for name in flat.groups)]
+    proto = trace(flat, examples, outputs, {AUDIO: {0: "samples"}, ENHANCED: {0: "samples"}}, facts)
+    verify(Graph(proto.SerializeToString()), model, rate)
     return proto
-
-
-def verify(graph: runtime.Graph, model: TaylorNet) -> None:
-    samples = 50 * HOP
-    swell = np.sin(np.linspace(0, 9, samples))[:, None] ** 2
-    x = (0.1 * swell * np.random.default_rng(0).standard_normal((samples, model.channels))).astype(np.float32)
-    x += 0.2 * swell * np.sign(np.sin(np.arange(samples) / 17))[:, None]
-    expected, stage = Eager(model, graph.order).start().push(x, True), graph.start()
-    try:
-        found = np.concatenate(
-            [stage.push(part, len(part) == 0) for part in np.split(x, HOP * np.array([1, 2, 9, 50]))]
-        )
-    except Exception as error:  # ONNX Runtime's errors share no narrower base
-        raise ModelError(f"the exported graph does not run ({first_line(error)}); keep the time axis free") from error
-    gap = np.abs(found - expected).max() / max(np.abs(expected).max(), 1e-4)
-    if not gap <= TOLERANCE:
-        raise ModelError(
-            f"the exported graph differs from torch by {gap:.1e} of the peak, so it was not kept; "
-            "a custom layer must keep its past in `State` and must not branch on its input"
-        )
-
-
-def save_all_orders(model: TaylorNet, folder: Path) -> None:
-    """Write `order<q>.onnx` for each cut of the series, as a shipped model has them. They share one weight file."""
-    offsets: dict[bytes, int] = {}
-    with (folder / SHARED_WEIGHTS).open("wb") as weights:
-        for order in range(model.order + 1):
-            proto = to_onnx(model, order)
-            for tensor in (t for t in proto.graph.initializer if len(t.raw_data) > 4096):
-                digest = hashlib.sha256(tensor.raw_data).digest()
-                if digest not in offsets:
-                    offsets[digest] = weights.tell()
-                    weights.write(tensor.raw_data + bytes(-len(tensor.raw_data) % 64))
-                onnx.external_data_helper.set_external_data(
-                    tensor, SHARED_WEIGHTS, offsets[digest], len(tensor.raw_data)
-                )
-                tensor.ClearField("raw_data")
-            (folder / f"order{order}.onnx").write_bytes(proto.SerializeToString())

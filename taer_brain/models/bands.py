@@ -44,7 +44,8 @@ class Bands(nn.Module):
         batch, maps = x.shape[1:3]
         return x.transpose(2, 3).index_select(2, self.view).reshape(-1, batch, BANDS, BAND_VIEW * maps)
 
-    def join(self, x: Tensor) -> Tensor:
-        """(time, batch, BANDS, BAND_SLOTS * maps) -> (time, batch, maps, BINS)."""
+    def join(self, x: Tensor, gain: Tensor | None = None) -> Tensor:
+        """(time, batch, BANDS, BAND_SLOTS * maps), times (time, batch, SLOTS, 1) -> (time, batch, maps, BINS)."""
         slots = x.reshape(-1, x.shape[1], SLOTS, x.shape[3] // BAND_SLOTS)
+        slots = slots if gain is None else slots * gain
         return self.spread(slots.transpose(2, 3).contiguous())

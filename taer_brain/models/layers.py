@@ -21,18 +21,24 @@ class CumulativeNorm(nn.Module):
         """(time, batch, ..., width) -> the same."""
         x = x.float()
         axes = tuple(range(2, x.dim()))
-        mean = x.mean(axes, keepdim=True)
-        # In float32 a frame count would stop growing after 46.6 hours.
-        sums = torch.cat([torch.ones_like(mean), mean, (x * x).mean(axes, keepdim=True)], -1).double()
+        moments = torch.cat([x.mean(axes, keepdim=True), (x * x).mean(axes, keepdim=True)], -1)
         if self.causal:
-            sums = sums.cumsum(0) + state.recall(self, "sums", sums, 1, *sums.shape[1:])
-            state[self, "sums"] = sums[-1:]
+            moments = self._so_far(moments, state)
         else:
-            sums = (sums * state.mask(sums)).sum(0, keepdim=True)
-        count, totals = sums.split([1, 2], -1)
-        mean, square = (totals / count).float().split([1, 1], -1)
+            real = state.mask(moments)
+            moments = (moments * real).sum(0, keepdim=True) / real.sum(0, keepdim=True)
+        mean, square = moments.split([1, 1], -1)
         deviation = (square - mean * mean).clamp(min=NORM_EPSILON).sqrt()
         return (x - mean) * (self.weight / deviation) + self.bias
+
+    def _so_far(self, x: Tensor, state: State) -> Tensor:
+        """The mean of all frames up to each. The count is whole, as a float32 would stop growing after 46.6 hours."""
+        ones = torch.ones_like(x, dtype=torch.int64)
+        count = ones.cumsum(0) + state.recall(self, "count", ones, 1, *x.shape[1:])
+        before = state.recall(self, "mean", x, 1, *x.shape[1:])
+        mean = before + (x - before).cumsum(0) / count.float()
+        state[self, "count"], state[self, "mean"] = count[-1:], mean[-1:]
+        return mean
 
 
 class RunningMean(nn.Module):
@@ -52,7 +58,7 @@ class RunningMean(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         """(time, batch, width) -> the same."""
-        x = torch.cat([x, torch.ones_like(x[..., :1])], -1)
+        x = nn.functional.pad(x, (0, 1), value=1.0)
         past, weights = state.recall(self, "sums", x, 1, *x.shape[1:]), [self.inward, self.onward]
         with torch.autocast(x.device.type, enabled=False):
             sums, state[self, "sums"] = torch.rnn_relu(x, past, weights, False, 1, 0.0, x.requires_grad, False, False)

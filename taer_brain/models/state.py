@@ -8,7 +8,7 @@ class State(dict[tuple[nn.Module, str], Tensor]):
     """The past of one batch of signals, owned by the caller. Empty means "start of the signal".
 
     Each entry has a fixed shape, starts at zero and is replaced, never written in place. A layer that keeps
-    an entry may run only once per call.
+    an entry may run only once per call. The second axis is the batch, with the same number of rows for each signal.
 
     `frames` is the length of each utterance of a padded batch. Only layers that look ahead need it.
     """
@@ -27,6 +27,12 @@ class State(dict[tuple[nn.Module, str], Tensor]):
         x = torch.cat([self.recall(layer, name, x, count, *x.shape[1:]), x])
         self[layer, name] = x[-count:]
         return x
+
+    def carry(self, goes_on: Tensor) -> None:
+        """Between two training steps: cut the gradients, and restart signals whose `goes_on`, (batch,), is false."""
+        for key, entry in self.items():
+            rows = goes_on.repeat_interleave(entry.shape[1] // len(goes_on))
+            self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), 0)
 
     def mask(self, x: Tensor) -> Tensor:
         """(time, batch, ...) -> (time, batch, 1, ...): one for real frames, zero for padding."""

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from taer_brain.framing import BINS, HOP, WINDOW
+from taer_brain.framing import HOP
+from taer_brain.models.fourier import fourier
 from taer_brain.models.state import State
 
 LEVEL_FRAMES = 400
@@ -49,18 +50,19 @@ class Level(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         ages = torch.arange(LEVEL_FRAMES - 1, -1, -1, dtype=torch.float64)
-        self.register_buffer("weights", (LEVEL_DECAY**ages).float().reshape(1, 1, -1), persistent=False)
+        self.register_buffer("weights", (LEVEL_DECAY**ages).float().reshape(1, 1, -1, 1), persistent=False)
 
     def forward(self, hops: Tensor, state: State) -> tuple[Tensor, Tensor]:
-        """(time, batch, channels, HOP) -> offset (time, batch, channels, 1) and power (time, batch, 1, 1)."""
-        batch, channels = hops.shape[1:3]
+        """(time, batch, channels, hop) -> offset (time, batch, channels, 1) and power (time, batch, 1, 1)."""
+        channels = int(hops.shape[2])
         mean = hops.mean(-1, keepdim=True)
         # A trace of the offset stays in, so that the level is zero for silence alone.
         centred = hops - 0.99 * mean
-        statistics = torch.cat([torch.ones_like(mean), mean, (centred * centred).mean(-1, keepdim=True)], -1)
-        rows = state.with_past(self, "past", statistics.reshape(-1, 1, batch * channels * 3), LEVEL_FRAMES - 1)
-        sums = nn.functional.conv1d(rows.permute(2, 1, 0), self.weights).permute(2, 1, 0)
-        count, total, energy = sums.reshape(-1, batch, channels, 3).split([1, 1, 1], -1)
+        statistics = torch.cat([mean, (centred * centred).mean(-1, keepdim=True)], -1)
+        statistics = nn.functional.pad(statistics, (1, 0), value=1.0)
+        rows = state.with_past(self, "past", statistics, LEVEL_FRAMES - 1).permute(1, 2, 0, 3)
+        sums = nn.functional.conv2d(rows, self.weights.expand(channels, -1, -1, -1), groups=channels)
+        count, total, energy = sums.permute(2, 0, 1, 3).split([1, 1, 1], -1)
         if channels == 1:
             return total / count, energy / count
         # The reference sets the level, as in a mono model. The others keep it above zero if that one is dead.
@@ -69,40 +71,32 @@ class Level(nn.Module):
 
 
 class STFT(nn.Module):
-    """A root-Hann transform and its inverse. Together they delay the signal by one hop."""
+    """A root-Hann transform and its inverse, for 10 ms hops at any rate. Together they delay the signal by one hop."""
 
     analysis: Tensor
-    synthesis: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        window = torch.hann_window(WINDOW, dtype=torch.float64).sqrt()
-        angle = 2 * torch.pi / WINDOW * torch.outer(torch.arange(WINDOW).double(), torch.arange(BINS).double())
-        basis = window[:, None, None] * torch.stack([angle.cos(), -angle.sin()], 1)
-        mirrored = torch.full((BINS,), 2.0)
-        mirrored[[0, -1]] = 1
-        gain = window.square().sum().sqrt()
-        self.register_buffer("analysis", (basis / gain).flatten(1).float(), persistent=False)
-        inverse = (basis * mirrored * gain / WINDOW).flatten(1).T
-        self.register_buffer("synthesis", inverse.contiguous().float(), persistent=False)
+        self.register_buffer("analysis", torch.zeros(0), persistent=False)
 
     def forward(self, hops: Tensor, state: State) -> Tensor:
-        """(time, batch, channels, HOP) -> (time, batch, channels, 2, BINS)."""
+        """(time, batch, channels, hop) -> (time, batch, channels, 2, hop + 1)."""
         frames = torch.cat([state.with_past(self, "input", hops, 1)[:-1], hops], -1)
-        return (frames @ self.analysis).reshape(-1, *hops.shape[1:3], 2, BINS)
+        return fourier(int(hops.shape[3]), hops.device).forward(frames)
 
     def inverse(self, spectrum: Tensor, state: State) -> Tensor:
-        """(time, batch, 2, BINS) -> (time, batch, HOP)."""
-        head, tail = (spectrum.reshape(-1, spectrum.shape[1], 2 * BINS) @ self.synthesis).split([HOP, HOP], -1)
+        """(time, batch, 2, hop + 1) -> (time, batch, hop)."""
+        hop = int(spectrum.shape[3]) - 1
+        head, tail = fourier(hop, spectrum.device).inverse(spectrum).split([hop, hop], -1)
         return head + state.with_past(self, "output", tail, 1)[:-1]
 
 
-def to_hops(waveform: Tensor) -> Tensor:
-    """(batch, samples, channels) -> (time, batch, channels, HOP), with the extra hop that flushes the last."""
-    padded = nn.functional.pad(waveform, (0, 0, 0, -waveform.shape[1] % HOP + HOP))
-    return padded.unflatten(1, (-1, HOP)).permute(1, 0, 3, 2)
+def to_hops(waveform: Tensor, hop: int = HOP) -> Tensor:
+    """(batch, samples, channels) -> (time, batch, channels, hop), with the extra hop that flushes the last."""
+    padded = nn.functional.pad(waveform, (0, 0, 0, -waveform.shape[1] % hop + hop))
+    return padded.unflatten(1, (-1, hop)).permute(1, 0, 3, 2)
 
 
-def frame_count(samples: Tensor) -> Tensor:
+def frame_count(samples: Tensor, hop: int = HOP) -> Tensor:
     """How many frames `to_hops` makes of so many samples."""
-    return (samples + 2 * HOP - 1) // HOP
+    return (samples + 2 * hop - 1) // hop

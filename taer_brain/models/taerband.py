@@ -18,7 +18,8 @@ from taer_brain.models.beam import steer
 from taer_brain.models.layers import Recurrent, RunningMean, zeroed
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude, times_i
-from taer_brain.models.taylor import Start, TaylorNet, check_settings
+from taer_brain.models.taylor import Start, TaylorNet, check_count, check_settings
+from taer_brain.models.top_band import TopBand
 
 LOG_FLOOR = 0.02
 MEAN_DECAY = 0.99  # per frame: a memory of one second
@@ -58,8 +59,9 @@ class BandSurrogate(nn.Module):
 
     def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
         features = self.block(features, state)
-        derivative = self.output(features).float()
-        return derivative if self.echo is None else self.scale * derivative + self.echo * term, features
+        # On the weights, the scale costs a graph nothing.
+        derivative = nn.functional.linear(features, self.scale * self.output.weight, self.scale * self.output.bias)
+        return derivative.float() if self.echo is None else derivative + self.echo * term, features
 
 
 class Taps(nn.Module):
@@ -147,20 +149,25 @@ class BandZeroOrder(nn.Module):
         slots = torch.cat([slots, excess[:, :, None]], 2)
 
         full = self.full(self.full_in(torch.cat([log_size, excess], 2)), state)
-        gain = self.bands.spread(self.gain(full).sigmoid())[:, :, None]
+        gain = self.gain(full).sigmoid().reshape(-1, full.shape[1], SLOTS, 1)
         context = self.full_out(full).reshape(-1, full.shape[1], BANDS, self.full_out.out_features // BANDS)
         features = self.band_in(torch.cat([self.bands.split(slots), context], 3)) + self.position.to(context.dtype)
         if self.spatial is not None:
             features, taps = self.spatial(spectrum, features, taps, state)
 
         def apply_filter(term: Tensor) -> Tensor:
-            return ((self.bands.join(term) * gain).float()[:, :, :, None] * taps).sum(2)
+            return (self.bands.join(term, gain).float()[:, :, :, None] * taps).sum(2)
 
-        return Start(self.identity.expand(-1, full.shape[1], -1, -1), features, apply_filter)
+        # Broadcasting does the same, and spares a graph with a free batch seven nodes.
+        identity = self.identity if torch.jit.is_tracing() else self.identity.expand(-1, full.shape[1], -1, -1)
+        return Start(identity, features, apply_filter)
 
 
 class TaErBand(TaylorNet):
-    """The model behind the shipped weights. `surrogate` makes one module per order, in place of ours."""
+    """The model behind the shipped weights. `surrogate` makes one module per order, in place of ours.
+
+    `full_band` adds the gains above 8 kHz, and `detect_speech` a speech probability per frame.
+    """
 
     def __init__(
         self,
@@ -172,12 +179,20 @@ class TaErBand(TaylorNet):
         full_width: int = 128,
         taps: int = 2,
         filter_and_sum: bool = False,
+        full_band: bool = False,
+        detect_speech: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
-        check_settings(order, channels, causal=causal, filter_and_sum=filter_and_sum)
+        switches = {"filter_and_sum": filter_and_sum, "full_band": full_band, "detect_speech": detect_speech}
+        check_settings(order, channels, causal=causal, **switches)
+        check_count("width", width, 4)
+        check_count("full_width", full_width, 2)
+        check_count("taps", taps, 1)
         if zero_order is None:
             spatial = Spatial(channels, width, taps, causal, filter_and_sum) if channels > 1 else None
             zero_order = BandZeroOrder(width, full_width, taps, causal, spatial)
         surrogates = [surrogate() if surrogate else BandSurrogate(q, width, taps, causal) for q in range(1, order + 1)]
-        super().__init__(zero_order, surrogates, channels, causal)
+        detector = nn.Sequential(nn.Flatten(2), zeroed(nn.Linear(BANDS * width, 1))) if detect_speech else None
+        top_band = TopBand() if full_band else None
+        super().__init__(zero_order, surrogates, channels, causal, detector=detector, top_band=top_band)

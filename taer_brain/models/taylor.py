@@ -8,7 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError
-from taer_brain.framing import HOP
+from taer_brain.framing import BINS, FRAMES_PER_SECOND, FULL_BAND_RATES, FULL_BINS, HOP, RATE
+from taer_brain.models.beam import steer
 from taer_brain.models.state import State
 from taer_brain.models.stft import STFT, Level, compress, expand, frame_count, to_hops
 
@@ -30,16 +31,17 @@ class Start(NamedTuple):
 class Series(NamedTuple):
     """One pass through a model."""
 
-    hops: Tensor  # the output, one hop late: (time, batch, HOP)
+    hops: Tensor  # the output, one hop late: (time, batch, hop)
     noisy: Tensor  # the level-free, compressed input: (time, batch, channels, 2, bins)
     estimate: Tensor  # the sum of the series, in the same domain: (time, batch, 2, bins)
     level: Tensor  # what that domain was divided by, before compression: (time, batch, 1, 1)
     terms: list[Tensor]  # H(0) to H(Q), for `to_spectrum`
     to_spectrum: Callable[[Tensor], Tensor]
+    speech: Tensor | None = None  # the logit of speech in each frame, (time, batch, 1), if the model has a detector
 
     def waveform(self, samples: int) -> Tensor:
         """The output without its delay: (batch, samples)."""
-        return self.hops.transpose(0, 1).flatten(1)[:, HOP : HOP + samples]
+        return self.hops[1:].transpose(0, 1).flatten(1)[:, :samples]
 
 
 class TaylorNet(nn.Module):
@@ -48,6 +50,7 @@ class TaylorNet(nn.Module):
     `zero_order(spectrum, state)` maps (time, batch, channels, 2, bins) to a `Start`.
     `surrogate(term, features, state)` returns P_q and the features for the next order.
     `post_filter(estimate, spectrum, state)` may change the sum.
+    `detector(features)` gives the logit of speech, and `top_band` the gains above 8 kHz, as `TopBand` does.
     """
 
     def __init__(
@@ -57,6 +60,9 @@ class TaylorNet(nn.Module):
         channels: int = 1,
         causal: bool = True,
         post_filter: nn.Module | None = None,
+        *,
+        detector: nn.Module | None = None,
+        top_band: nn.Module | None = None,
     ) -> None:
         super().__init__()
         self.channels = channels
@@ -66,17 +72,26 @@ class TaylorNet(nn.Module):
         self.zero_order = zero_order
         self.surrogates = nn.ModuleList(surrogates)
         self.post_filter = post_filter
+        self.detector = detector
+        self.top_band = top_band
 
     @property
     def order(self) -> int:
         return len(self.surrogates)
 
-    def forward(self, waveform: Tensor, lengths: Tensor | None = None, order: int | None = None) -> Tensor:
-        """(batch, samples[, channels]) at 16 kHz -> (batch, samples).
+    @property
+    def rates(self) -> tuple[int, ...]:
+        """The sample rates that the model takes as they are."""
+        return (RATE,) if self.top_band is None else FULL_BAND_RATES
+
+    def forward(
+        self, waveform: Tensor, lengths: Tensor | None = None, order: int | None = None, *, rate: int = RATE
+    ) -> Tensor:
+        """(batch, samples[, channels]) at one of `rates` -> (batch, samples).
 
         `lengths` are relative, as in SpeechBrain; padding comes back as zeros. `order` cuts the series.
         """
-        output = self.analyse(waveform, lengths, order).waveform(waveform.shape[1])
+        output = self.analyse(waveform, lengths, order, rate=rate).waveform(waveform.shape[1])
         return output if lengths is None else output * sample_mask(output, lengths)
 
     def terms(self, waveform: Tensor, lengths: Tensor | None = None) -> Tensor:
@@ -86,7 +101,9 @@ class TaylorNet(nn.Module):
         real, imaginary = (torch.stack(spectra) * series.level.sqrt()).transpose(1, 2).unbind(-2)
         return torch.complex(real, imaginary)
 
-    def analyse(self, waveform: Tensor, lengths: Tensor | None = None, order: int | Tensor | None = None) -> Series:
+    def analyse(
+        self, waveform: Tensor, lengths: Tensor | None = None, order: int | Tensor | None = None, *, rate: int = RATE
+    ) -> Series:
         """Run whole utterances. A tensor gives each its own order, for training."""
         if waveform.dim() == 2:
             waveform = waveform[..., None]
@@ -95,59 +112,96 @@ class TaylorNet(nn.Module):
                 f"this model needs {self.channels} channel(s) as (batch, samples, {self.channels}), "
                 f"but got the shape {tuple(waveform.shape)}"
             )
-        state = State()
+        self.check_rate(rate)
+        state, hop = State(), rate // FRAMES_PER_SECOND
         if lengths is not None:
             mask = sample_mask(waveform, lengths)
             waveform = waveform.masked_fill(~mask[..., None], 0)
-            state.frames = frame_count(mask.sum(1))
-        return self._run(to_hops(waveform.float()), state, order)
+            state.frames = frame_count(mask.sum(1), hop)
+        return self.run(to_hops(waveform.float(), hop), state, order)
 
-    def step(self, hops: Tensor, state: State, order: int | None = None) -> Series:
-        """Continue a stream with (time, batch, channels, HOP). Pass the same `state` each time."""
+    def step(self, hops: Tensor, state: State, order: int | Tensor | None = None) -> Series:
+        """Continue a stream with 10 ms hops, (time, batch, channels, hop). Pass the same `state` each time."""
         if not self.causal:
             raise InputError("a non-causal model cannot stream; give it whole utterances, or use a causal model")
-        return self._run(hops, state, order)
+        self.check_rate(int(hops.shape[3]) * FRAMES_PER_SECOND)
+        return self.run(hops, state, order)
 
-    def _run(self, hops: Tensor, state: State, order: int | Tensor | None) -> Series:
-        if isinstance(order, int) and not 0 <= order <= self.order:
-            raise InputError(f"this model has the orders 0 to {self.order}, not {order}")
+    def run(self, hops: Tensor, state: State, order: int | Tensor | None) -> Series:
+        """`step` without its checks. In a non-causal model, what looks ahead sees no further than these hops."""
+        top_bins = int(hops.shape[3]) - HOP
         full_precision = torch.autocast(hops.device.type, enabled=False)
         with full_precision:
             offset, power = self.level(hops, state)
             divisor = (power + SILENCE_POWER).sqrt()
-            noisy = compress(self.stft(hops - offset, state) / divisor[..., None])
             level = power / divisor  # exactly zero for silence
+            spectrum = self.stft(hops - offset, state) / divisor[..., None]
+            low, top = spectrum.split([BINS, top_bins], 4) if top_bins else (spectrum, None)
+            noisy = compress(low)
 
         term, features, to_spectrum = self.zero_order(noisy, state)
-        terms, total = [term], term
-        for q, surrogate in enumerate(self.surrogates[:order] if isinstance(order, int) else self.surrogates, 1):
-            derivative, features = surrogate(term, features, state)
-            term = (q - 1) * term + derivative
-            terms.append(term)
-            kept = term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
-            total = total + kept / factorial(q)
+        terms, total = self._sum(term, features, state, order)
         estimate = to_spectrum(total).float()
         if self.post_filter is not None:
             estimate = self.post_filter(estimate, noisy, state)
+        speech = None if self.detector is None else self.detector(features).float()
 
         with full_precision:
-            output = self.stft.inverse(expand(estimate) * level, state)
-        return Series(output, noisy, estimate, level, terms, to_spectrum)
+            enhanced = expand(estimate)
+            if top is not None:
+                enhanced = self._with_top(enhanced, steer(low, None), steer(top, None), state)
+            output = self.stft.inverse(enhanced * level, state)
+        return Series(output, noisy, estimate, level, terms, to_spectrum, speech)
+
+    def _sum(
+        self, term: Tensor, features: Tensor, state: State, order: int | Tensor | None
+    ) -> tuple[list[Tensor], Tensor]:
+        """H(0) to H(Q), and the sum of the series."""
+        if isinstance(order, int) and not 0 <= order <= self.order:
+            raise InputError(f"this model has the orders 0 to {self.order}, not {order}")
+        terms, total = [term], term
+        for q, surrogate in enumerate(self.surrogates[:order] if isinstance(order, int) else self.surrogates, 1):
+            derivative, features = surrogate(term, features, state)
+            term = derivative if q == 1 else _times(q - 1, term) + derivative
+            terms.append(term)
+            kept = term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
+            total = total + _times(1 / factorial(q), kept)
+        return terms, total
+
+    def _with_top(self, enhanced: Tensor, low: Tensor, top: Tensor, state: State) -> Tensor:
+        assert self.top_band is not None
+        bins = int(top.shape[3])
+        missing = FULL_BINS - BINS - bins
+        gains = self.top_band(low, enhanced, nn.functional.pad(top, (0, missing)) if missing else top, state)
+        return torch.cat([enhanced, top * (gains[..., :bins] if missing else gains)], 3)
+
+    def check_rate(self, rate: int) -> None:
+        if rate not in self.rates:
+            raise InputError(f"this model takes {', '.join(map(str, self.rates))} Hz, not {rate}; resample the audio")
+
+
+def _times(factor: float, x: Tensor) -> Tensor:
+    """A product by one would still cost a live stream a node of its graph."""
+    return x if factor == 1 else factor * x
 
 
 def sample_mask(waveform: Tensor, lengths: Tensor) -> Tensor:
     """(batch, samples, ...) and relative lengths -> (batch, samples), true for real samples."""
     if lengths.shape != waveform.shape[:1] or not ((lengths >= 0) & (lengths <= 1)).all():
         raise InputError("lengths must hold one value from 0 to 1 per utterance: its share of the padded length")
-    samples = (lengths.to(waveform.device).double() * waveform.shape[1]).round()
+    samples = torch.tensor([round(share * waveform.shape[1]) for share in lengths.tolist()], device=waveform.device)
     return torch.arange(waveform.shape[1], device=waveform.device) < samples[:, None]
+
+
+def check_count(name: str, value: int, least: int) -> None:
+    if type(value) is not int or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def check_settings(order: int, channels: int, **switches: bool) -> None:
     """Refuse what a command line easily gets wrong, such as the true string "no"."""
-    for name, value, least in (("order", order, 0), ("channels", channels, 1)):
-        if type(value) is not int or value < least:
-            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    check_count("order", order, 0)
+    check_count("channels", channels, 1)
     for name, value in switches.items():
         if not isinstance(value, bool):
             raise InputError(f"{name} must be True or False, not {value!r}")

@@ -3,6 +3,6 @@
 from taer_brain.runtime.arrays import enhance, enhance_for_asr
 from taer_brain.runtime.files import enhance_file
 from taer_brain.runtime.loading import load_model
-from taer_brain.runtime.stream import Stream
+from taer_brain.runtime.stream import Stream, process_streams
 
-__all__ = ["Stream", "enhance", "enhance_file", "enhance_for_asr", "load_model"]
+__all__ = ["Stream", "enhance", "enhance_file", "enhance_for_asr", "load_model", "process_streams"]

@@ -1,15 +1,17 @@
 """One signal's way through a model: channels, attenuation limit and rate. Files, arrays and streams all take it."""
 
 import warnings
+from array import array
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from taer_brain.engines.stages import Model, Queue, Stage, Windows
+from taer_brain.engines.stages import Hops, Model, Stage, Windows
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
+from taer_brain.runtime.limit import Limited
 from taer_brain.runtime.rates import AtRate
 from taer_brain.spatial.wiener import beamform
 
@@ -72,6 +74,11 @@ def as_samples(audio: Any) -> np.ndarray:
         x = np.asarray(audio)
     except ValueError as error:
         raise InputError("the audio's rows differ in length; give (samples,) or (samples, channels)") from error
+    if x.dtype == np.uint8 and not (hasattr(audio, "__array__") or isinstance(audio, list | tuple | array)):
+        raise InputError(
+            f"a {type(audio).__name__} of bytes does not say what its samples are; "
+            'for 16-bit PCM, pass numpy.frombuffer(audio, "<i2")'
+        )
     if x.ndim not in (1, 2) or x.dtype.kind not in "fiu":
         raise InputError(
             f"audio must be real numbers shaped (samples,) or (samples, channels), not {x.dtype} shaped {x.shape}; "
@@ -84,20 +91,9 @@ def as_samples(audio: Any) -> np.ndarray:
     return (x / scale - (x.dtype.kind == "u")).astype(np.float32)
 
 
-class _Limited:
-    """Mixes `floor` of the reference channel back in."""
-
-    def __init__(self, stage: Stage, floor: float, reference: int) -> None:
-        self.stage, self.floor, self.reference, self.queue = stage, floor, reference, Queue()
-
-    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
-        y = self.stage.push(x, last)
-        return (1 - self.floor) * y + self.floor * self.queue.trade(x[:, self.reference], len(y))
-
-
 def _array_stage(model: Model, options: Options) -> Stage:
     def network(x: np.ndarray) -> np.ndarray:
-        return model.start().push(x[:, None], True)
+        return Pipeline(model, RATE, 1, Options()).push(x[:, None], True)[:, 0]
 
     def run(x: np.ndarray) -> np.ndarray:
         y = beamform(x, network, options.reference)
@@ -106,7 +102,7 @@ def _array_stage(model: Model, options: Options) -> Stage:
     return Windows(run, BEAM_SECONDS, BEAM_OVERLAP_SECONDS)
 
 
-class Pipeline:
+class Pipeline(Stage):
     """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate."""
 
     def __init__(self, model: Model, rate: int, channels: int, options: Options, name: str = "the audio") -> None:
@@ -130,20 +126,32 @@ class Pipeline:
         self.outputs = channels if self.separate else 1
         inputs = 1 if self.separate or self.mixes else channels
 
-        def lane() -> Stage:
-            stage = _array_stage(model, options) if options.channels == "beamform" and inputs > 1 else model.start()
-            stage = stage if rate == RATE else AtRate(stage, rate, inputs, options.reference)
-            return _Limited(stage, options.floor, options.reference) if options.floor else stage
+        beams = options.channels == "beamform" and inputs > 1
+        inner_rate = RATE if beams else model.rate_for(rate)
+        self.lanes: list[Limited] = []
+        self.engines: list[Hops] = []  # those of the lanes that run hop by hop
+        for _ in range(self.outputs):
+            stage = _array_stage(model, options) if beams else model.start(inner_rate)
+            if isinstance(stage, Hops):
+                self.engines.append(stage)
+            if rate != inner_rate:
+                stage = AtRate(stage, rate, inner_rate, inputs, options.reference)
+            self.lanes.append(Limited(stage, options.floor, options.reference, rate))
 
-        self.lanes = [lane() for _ in range(self.outputs)]
-
-    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
+    def put(self, x: np.ndarray, last: bool) -> None:
         # The energy is the cheaper test, and nearly always settles it.
         if not (np.vdot(x, x) < LARGEST_SAMPLE or np.abs(x).max() < LARGEST_SAMPLE):
             x = np.where(np.abs(x) < LARGEST_SAMPLE, x, np.float32(0))
             if not self.warned:
-                warnings.warn(f"{self.name} holds NaN or infinite samples; they are taken as zero", AudioWarning, 3)
+                warnings.warn(f"{self.name} holds NaN or infinite samples; they are taken as zero", AudioWarning, 4)
                 self.warned = True
         if self.outputs == 1:
-            return self.lanes[0].push(x.mean(1, keepdims=True) if self.mixes else x, last)[:, None]
-        return np.stack([lane.push(x[:, c : c + 1], last) for c, lane in enumerate(self.lanes)], 1)
+            self.lanes[0].put(x.mean(1, keepdims=True) if self.mixes else x, last)
+            return
+        for channel, lane in enumerate(self.lanes):
+            lane.put(x[:, channel : channel + 1], last)
+
+    def take(self) -> np.ndarray:
+        if self.outputs == 1:
+            return self.lanes[0].take()[:, None]
+        return np.stack([lane.take() for lane in self.lanes], 1)

@@ -1,57 +1,69 @@
-"""A 16 kHz stage at any other rate, with the band above 8 kHz kept."""
+"""A stage at a rate that its model does not take, with the band above the model's kept."""
 
 import numpy as np
 
-from taer_brain.engines.stages import Queue, Stage
-from taer_brain.framing import HOP, RATE
+from taer_brain.engines.stages import NOTHING, Queue, Stage
+from taer_brain.framing import FRAMES_PER_SECOND
 from taer_brain.runtime.resampling import Resampler
 
-_TOP_BAND_HZ = np.arange(6000, 7501, 100)
-_ANGLES = 2 * np.pi / RATE * np.outer(np.arange(HOP), _TOP_BAND_HZ)
-_TOP_BAND = np.hanning(HOP)[:, None] * np.concatenate([np.cos(_ANGLES), np.sin(_ANGLES)], 1)
+# Of the model's rate: 6 to 7.5 kHz at 16 kHz.
+_TOP_BAND = (0.375, 0.47)
 
 
-class AtRate:
-    """(samples, channels) at `rate` -> (samples,).
+class AtRate(Stage):
+    """(samples, channels) at `rate` -> (samples,), through a stage at `inner_rate`.
 
-    Above 16 kHz the output is `gain * x + up(enhanced - gain * down(x))`. Below 8 kHz that is the enhanced
-    signal. Above, it is the input times the gain that the model gave to 6 to 7.5 kHz.
+    At a higher rate the output is `gain * x + up(enhanced - gain * down(x))`. In the model's band that is the
+    enhanced signal. Above, it is the input times the gain that the model gave to the top of its band.
     """
 
-    def __init__(self, stage: Stage, rate: int, channels: int, reference: int) -> None:
-        self.stage, self.rate, self.reference = stage, rate, reference
-        self.down, self.up = Resampler(rate, RATE, channels), Resampler(RATE, rate, 1)
+    def __init__(self, stage: Stage, rate: int, inner_rate: int, channels: int, reference: int) -> None:
+        self.stage, self.rate, self.inner_rate, self.reference = stage, rate, inner_rate, reference
+        self.down, self.up = Resampler(rate, inner_rate, channels), Resampler(inner_rate, rate, 1)
+        self.hop = inner_rate // FRAMES_PER_SECOND
+        bins = np.arange(np.ceil(_TOP_BAND[0] * self.hop), _TOP_BAND[1] * self.hop)
+        angles = 2 * np.pi / self.hop * np.outer(np.arange(self.hop), bins)
+        self.top_band = np.hanning(self.hop)[:, None] * np.concatenate([np.cos(angles), np.sin(angles)], 1)
         self.wide, self.narrow = Queue(), Queue()
-        self.partial = np.zeros(0, np.float32)  # enhanced samples short of a whole hop
+        self.partial = NOTHING  # enhanced samples short of a whole hop
         self.gains = np.zeros(1)  # at the start of each hop from `first_hop` on
         self.first_hop = 0
         self.samples = 0
+        self.last = False
 
-    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
+    def put(self, x: np.ndarray, last: bool) -> None:
         low = self.down.push(x, last)
-        y = self.stage.push(low, last)
-        if self.rate > RATE:
-            y = self._less_scaled_input(y, low[:, self.reference], last)
-        y = self.up.push(y[:, None], last)[:, 0]
-        wide = self.wide.trade(x[:, self.reference], len(y))
-        y = y[: len(wide)]
-        return y + wide * self._wide_gain(len(y)) if self.rate > RATE else y
+        self.stage.put(low, last)
+        self.wide.add(x[:, self.reference])
+        if self.rate > self.inner_rate:
+            self.narrow.add(low[:, self.reference])
+        self.last = last
 
-    def _less_scaled_input(self, y: np.ndarray, x: np.ndarray, last: bool) -> np.ndarray:
+    def take(self) -> np.ndarray:
+        y = self.stage.take()
+        if self.rate > self.inner_rate:
+            y = self._less_scaled_input(y)
+        y = self.up.push(y[:, None], self.last)[:, 0]
+        wide = self.wide.pop(len(y))
+        y = y[: len(wide)]
+        return y + wide * self._wide_gain(len(y)) if self.rate > self.inner_rate else y
+
+    def _less_scaled_input(self, y: np.ndarray) -> np.ndarray:
         y = np.concatenate([self.partial, y])
-        count = len(y) if last else len(y) - len(y) % HOP
-        both = np.zeros((2, count + -count % HOP), np.float32)
-        both[0, :count], both[1, :count], self.partial = y[:count], self.narrow.trade(x, count), y[count:]
-        kept, given = np.square(both.reshape(2, -1, HOP) @ _TOP_BAND).sum(2)
+        count = len(y) if self.last else len(y) - len(y) % self.hop
+        both = np.zeros((2, count + -count % self.hop), np.float32)
+        both[0, :count], both[1, :count], self.partial = y[:count], self.narrow.pop(count), y[count:]
+        kept, given = np.square(both.reshape(2, -1, self.hop) @ self.top_band).sum(2)
         self.gains = np.concatenate([self.gains, np.sqrt(np.minimum(1, kept / (given + 1e-100)))])
         gains = self.gains[-1 - len(kept) :]
-        gain = np.interp(np.arange(count) / HOP, np.arange(len(gains)), gains).astype(np.float32)
+        gain = np.interp(np.arange(count) / self.hop, np.arange(len(gains)), gains).astype(np.float32)
         return both[0, :count] - gain * both[1, :count]
 
     def _wide_gain(self, count: int) -> np.ndarray:
         # Whole numbers until the subtraction, so that a stream of days keeps its place.
-        ticks = (self.samples + np.arange(count + 1, dtype=np.int64)) * RATE - self.first_hop * HOP * self.rate
-        hops = ticks / (HOP * self.rate)
+        ticks_per_hop = self.hop * self.rate
+        ticks = (self.samples + np.arange(count + 1, dtype=np.int64)) * self.inner_rate
+        hops = (ticks - self.first_hop * ticks_per_hop) / ticks_per_hop
         gain = np.interp(hops[:-1], np.arange(len(self.gains)), self.gains)
         passed = min(int(hops[-1]), len(self.gains) - 1)
         self.gains, self.first_hop, self.samples = self.gains[passed:], self.first_hop + passed, self.samples + count

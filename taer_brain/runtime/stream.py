@@ -1,26 +1,31 @@
 """Live enhancement, block by block."""
 
-from typing import Any
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
-from taer_brain.engines.stages import Model
+from taer_brain.engines.stages import Model, Queue, advance_together
 from taer_brain.errors import InputError
-from taer_brain.framing import RATE, WINDOW
+from taer_brain.framing import RATE
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rate
 from taer_brain.runtime.resampling import REACH
 from taer_brain.storage.sources import ModelSource
+
+WARM_UP_SECONDS = 0.01
 
 
 class Stream:
     """Cleans one live signal. Joined, its outputs equal the file result, whatever the block sizes.
 
     `model` is what `load_model` takes or returns; one loaded model serves any number of streams.
-    `channels` is "each" or "mix". `max_attenuation` is in dB.
+    `channels` is "each" or "mix". `max_attenuation` is in dB. With `fixed_blocks`, each output is as long as its
+    block, and the result starts with `latency` seconds of silence.
     """
-
-    _pipeline: Pipeline | None
 
     def __init__(
         self,
@@ -30,6 +35,7 @@ class Stream:
         channels: str = "each",
         max_attenuation: float | None = None,
         order: int | None = None,
+        fixed_blocks: bool = False,
     ) -> None:
         self.rate = check_rate(rate)
         self._options = Options(channels, max_attenuation)
@@ -40,43 +46,123 @@ class Stream:
                 "a non-causal model and the array path look seconds ahead, so they cannot stream; "
                 "use a causal model with channels each or mix, or enhance a file"
             )
+        self._fixed_blocks = fixed_blocks
+        # The first calls allocate and plan, which must not happen in an audio callback.
+        self.reset()
+        for _ in range(3):
+            self.process(np.zeros((round(WARM_UP_SECONDS * self.rate), self._model.channels), np.float32))
         self.reset()
 
     @property
     def latency(self) -> float:
-        """The most seconds by which the output trails the input, computing time aside."""
-        resampling = 0 if self.rate == RATE else 2 * (REACH + 1) / min(self.rate, RATE)
-        return WINDOW / RATE + resampling
+        """The most seconds by which the output trails the input, computing time aside. A whole number of samples."""
+        inner_rate = self._model.rate_for(self.rate)
+        resampling = 0 if self.rate == inner_rate else 2 * (REACH + 1) / min(self.rate, inner_rate)
+        return math.ceil(round((self._model.latency + resampling) * self.rate, 6)) / self.rate
+
+    @property
+    def speech_probability(self) -> float | None:
+        """Of the latest frame, from 0 to 1, in the channel where it is highest. None if the model has no detector."""
+        if not self._model.detects_speech:
+            return None
+        return max(engine.steps.speech_probability for engine in self._pipeline.engines)
+
+    @property
+    def max_attenuation(self) -> float | None:
+        """In dB. A new value takes effect over 30 ms. None lifts the limit, and 0 only delays the input."""
+        return self._options.max_attenuation
+
+    @max_attenuation.setter
+    def max_attenuation(self, limit: float | None) -> None:
+        self._options = replace(self._options, max_attenuation=limit)
 
     def process(self, block: Any) -> np.ndarray:
         """(samples,) or (samples, channels) -> the float32 output that is ready, which may be none.
 
         Mixing and array models give (samples,). Otherwise the output has the block's channels.
         """
-        x = as_samples(block)
-        channels = 1 if x.ndim == 1 else x.shape[1]
-        if self._pipeline is None:
-            self._pipeline = Pipeline(self._model, self.rate, channels, self._options, "the stream")
-        elif channels != self._pipeline.channels:
-            raise InputError(
-                f"this block has {channels} channel(s) and the first had {self._pipeline.channels}; "
-                "keep the shape (samples, channels), or call reset()"
-            )
-        self._flat = x.ndim == 1 or not self._pipeline.separate
-        return self._shaped(self._pipeline.push(x.reshape(-1, channels), False))
+        x = self._accept(block)
+        self._put(x)
+        return self._take(x)
 
     def flush(self) -> np.ndarray:
         """End the signal: return what is still held, and reset."""
-        if self._pipeline is None:
+        if not self._started:
             return np.zeros(0, np.float32)
-        rest = self._shaped(self._pipeline.push(np.zeros((0, self._pipeline.channels), np.float32), True))
+        rest = self._pipeline.push(np.zeros((0, self._pipeline.channels), np.float32), True)
+        rest = self._shaped(np.concatenate([self._ready.held, rest]))
         self.reset()
         return rest
 
     def reset(self) -> None:
         """Drop what is held, and start a new signal."""
-        self._pipeline = None
+        self._started = False
         self._flat = True
+        self._build(self._model.channels)
+
+    def __copy__(self) -> Self:
+        """A stream that goes on from here on its own. The model is shared."""
+        return copy.deepcopy(self)
+
+    def _build(self, channels: int) -> None:
+        self._pipeline = Pipeline(self._model, self.rate, channels, self._options, "the stream")
+        self._applied = self._options
+        delay = round(self.latency * self.rate) if self._fixed_blocks else 0
+        self._ready = Queue(np.zeros((delay, self._pipeline.outputs), np.float32))
+
+    def _accept(self, block: Any) -> np.ndarray:
+        """Everything that can refuse a block, before any of it is taken."""
+        x = as_samples(block)
+        channels = 1 if x.ndim == 1 else x.shape[1]
+        if not len(x):
+            return x
+        if self._started and channels != self._pipeline.channels:
+            raise InputError(
+                f"this block has {channels} channel(s) and the first had {self._pipeline.channels}; "
+                "keep the shape (samples, channels), or call reset()"
+            )
+        if not self._started and (channels != self._pipeline.channels or self._applied is not self._options):
+            self._build(channels)
+        return x
+
+    def _put(self, x: np.ndarray) -> None:
+        if not len(x):
+            return
+        # Taken over here, so that another thread may set the limit at any moment.
+        if self._applied is not self._options:
+            self._applied = self._options
+            for lane in self._pipeline.lanes:
+                lane.glide_to(self._applied.floor)
+        self._started = True
+        self._flat = x.ndim == 1 or not self._pipeline.separate
+        self._pipeline.put(x[:, None] if x.ndim == 1 else x, False)
+
+    def _take(self, x: np.ndarray) -> np.ndarray:
+        if not len(x):
+            if self._started:
+                return self._shaped(self._ready.held[:0])
+            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
+        y = self._pipeline.take()
+        if self._fixed_blocks:
+            self._ready.add(y)
+            y = self._ready.pop(len(x))
+        return self._shaped(y)
 
     def _shaped(self, y: np.ndarray) -> np.ndarray:
         return y[:, 0] if self._flat else y
+
+
+def process_streams(streams: Sequence[Stream], blocks: Sequence[Any]) -> list[np.ndarray]:
+    """`[stream.process(block), ...]`, with one batched call for the streams that share a model and a rate.
+
+    Streams may join and leave between calls, and blocks may differ in size. If one is refused, no stream advances.
+    """
+    if len(streams) != len(blocks):
+        raise InputError(f"there are {len(streams)} stream(s) and {len(blocks)} block(s); give one block for each")
+    if len(set(streams)) != len(streams):
+        raise InputError("a stream is listed twice; join its blocks into one")
+    accepted = [(stream, stream._accept(block)) for stream, block in zip(streams, blocks, strict=True)]
+    for stream, x in accepted:
+        stream._put(x)
+    advance_together(engine for stream in streams for engine in stream._pipeline.engines)
+    return [stream._take(x) for stream, x in accepted]

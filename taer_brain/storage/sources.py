@@ -19,6 +19,11 @@ def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
 
 
+def batched_graph(order: int | str, rate: int) -> str:
+    """The name, in a shipped folder, of the graph that the runtime uses."""
+    return f"batched{order}-{rate}.onnx"
+
+
 def locate(
     source: ModelSource,
     *,

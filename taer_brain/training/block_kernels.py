@@ -37,13 +37,20 @@ class Tape(NamedTuple):
     scales: ndarray
 
     @classmethod
-    def blank(cls, frames: int, rows: int, width: int) -> "Tape":
+    def start(cls, frames: int, hidden: ndarray, cell: ndarray) -> "Tape":
+        """From the recurrence's state, (rows, width) each."""
+        rows, width = hidden.shape
         sizes = (2 * width + 1, 4 * width, width, width + 1, 2 * width, width, 2)
         # Unlike NumPy's, torch's memory is aligned for vectors.
         tape = cls(*(torch.empty(frames + 1, size, rows).numpy() for size in sizes))
-        tape.joined[0] = tape.cell[0] = 0
+        tape.joined[0, width : 2 * width] = hidden.T
+        tape.cell[0] = cell.T
         tape.joined[:, -1] = tape.normal[:, -1] = 1
         return tape
+
+    def last_state(self) -> tuple[ndarray, ndarray]:
+        width = self.cell.shape[1]
+        return self.joined[-1, width : 2 * width].T.copy(), self.cell[-1].T.copy()
 
 
 @compiled

@@ -48,9 +48,9 @@ class ListeningLoss(nn.Module):
         self,
         exponent: float = 0.3,
         complex_share: float = 0.3,
-        snr_weight: float = 0.003,
-        perceptual_weight: float = 0.04,
-        envelope_weight: float = 0.2,
+        snr_weight: float = 0.012,
+        perceptual_weight: float = 0.15,
+        envelope_weight: float = 0.8,
     ) -> None:
         super().__init__()
         self.exponent = exponent

@@ -1,4 +1,6 @@
 import numpy as np
+import onnx
+import onnxruntime
 import pytest
 import torch
 from torch import nn
@@ -6,7 +8,7 @@ from torch import nn
 from taer_brain import ModelError
 from taer_brain.export.graphs import to_onnx
 from taer_brain.models import TaErLite
-from taer_brain.runtime import Stream, load_model
+from taer_brain.runtime import Stream, enhance, load_model
 from tests.support import hiss, save_model
 
 
@@ -51,3 +53,38 @@ def test_a_file_that_is_no_graph_is_named(tmp_path):
     (tmp_path / "graph.onnx").write_text("not a graph")
     with pytest.raises(ModelError, match=r"graph\.onnx cannot be loaded"):
         load_model(tmp_path / "graph.onnx")
+
+
+def with_facts(source, target, **facts):
+    proto = onnx.load(source)
+    stated = {entry.key: entry.value for entry in proto.metadata_props}
+    onnx.helper.set_model_props(proto, stated | {key: str(value) for key, value in facts.items()})
+    onnx.save(proto, target)
+    return target
+
+
+def test_a_graph_at_16_khz_keeps_the_released_interface(taer, tmp_path, noisy):
+    assert taer("export", "--order", 1, "-o", tmp_path / "graph.onnx")[0] == 0
+    session, x = onnxruntime.InferenceSession(tmp_path / "graph.onnx"), noisy[:8000]
+    state = np.zeros(session.get_inputs()[1].shape, "float32")
+    enhanced, state = session.run(None, {"audio": x[:, None], "state": state})
+    stream, facts = Stream(order=1), session.get_modelmeta().custom_metadata_map
+    np.testing.assert_allclose(enhanced[160:], stream.process(x), atol=1e-5)
+    assert facts["taer_format_version"] == "1"
+    assert state[int(facts["speech_state_index"])] == pytest.approx(stream.speech_probability, abs=1e-4)
+
+
+def test_a_graph_runs_at_the_rate_and_the_delay_that_it_states(taer, tmp_path):
+    graph, x = tmp_path / "graph.onnx", hiss(9000)
+    assert taer("export", "--order", 0, "--rate", 48000, "-o", graph)[0] == 0
+    expected = enhance(x, 48000, order=0)
+    np.testing.assert_allclose(enhance(x, 48000, graph), expected, atol=1e-5)
+    assert enhance(x, 16000, graph).shape == x.shape
+    slower = with_facts(graph, tmp_path / "slower.onnx", sample_rate=24000)
+    np.testing.assert_allclose(enhance(x, 24000, slower), expected, atol=1e-5)
+    assert Stream(24000, slower).latency == 0.04
+    later = with_facts(graph, tmp_path / "later.onnx", delay_samples=1000)
+    np.testing.assert_allclose(enhance(x, 48000, later)[:-520], expected[520:], atol=1e-5)
+    with pytest.raises(ModelError, match="states no sample_rate"):
+        load_model(with_facts(graph, tmp_path / "odd.onnx", sample_rate="fast"))
+    assert "takes 16000, 24000" in taer("export", "--rate", 22050, "-o", graph)[1]

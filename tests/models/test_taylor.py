@@ -66,9 +66,10 @@ def test_the_running_mean_is_unbiased_from_the_first_frame():
 def test_the_cumulative_norm_still_counts_after_a_year():
     norm, frames = CumulativeNorm(4, causal=True), 100 * 3600 * 24 * 365
     state = State()
-    state[norm, "sums"] = torch.tensor([[[frames, 0, frames]]], dtype=torch.float64)
-    norm(torch.ones(1, 1, 4), state)
-    assert state[norm, "sums"].flatten().tolist() == [frames + 1, 1, frames + 1]
+    state[norm, "count"] = torch.full((1, 1, 2), frames)
+    state[norm, "mean"] = torch.tensor([[[0.0, 4.0]]])
+    assert_close(norm(torch.ones(1, 1, 4), state), torch.full((1, 1, 4), 0.5))
+    assert state[norm, "count"].unique().tolist() == [frames + 1]
 
 
 @pytest.mark.parametrize("family", [TaEr, TaErLite, TaErBand])

@@ -1,11 +1,11 @@
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 import torch
 
+from taer_brain.models import State
+from taer_brain.models.stft import to_hops
 from taer_brain.training import block_kernels
-from taer_brain.training.fused import fused
+from taer_brain.training.fused import use_kernels
 from taer_brain.training.products import add_outer, multiply
 from tests.support import hiss, stirred
 
@@ -28,27 +28,32 @@ def test_products_are_numpys_at_any_size(seed):
     ("settings", "blocks"),
     [({}, 3), ({"width": 12, "order": 1, "channels": 2, "filter_and_sum": True}, 2), ({"causal": False}, 0)],
 )
-def test_output_and_gradients_are_those_of_the_stock_layers(settings, blocks, monkeypatch):
+def test_output_state_and_gradients_are_those_of_the_stock_layers(settings, blocks, monkeypatch):
     calls, kernel = [], block_kernels.forward
     monkeypatch.setattr(block_kernels, "forward", lambda *arguments: calls.append(kernel(*arguments)))
-    model, results = stirred("TaErBand", **settings), []
-    x = torch.from_numpy(hiss(3, 3000, model.channels))
-    for context in (fused, nullcontext):
-        with context(model):
-            y = model(x, torch.tensor([1, 0.5, 0.7]))
-        results.append([y, *torch.autograd.grad(y.square().sum(), list(model.parameters()))])
-    assert len(calls) == blocks
-    for ours, stock in zip(*results, strict=True):
-        assert (ours - stock).norm() < 1e-3 * stock.norm()
+    fast, stock = (stirred("TaErBand", **settings).train() for _ in range(2))
+    use_kernels(fast)
+    assert list(fast.state_dict()) == list(stock.state_dict())
+    hops, results = to_hops(torch.from_numpy(hiss(3, 3000, fast.channels))), []
+    for model in (fast, stock):
+        state = State()
+        model.run(hops[:8], state, None)
+        state.carry(torch.tensor([True, False, True]))
+        y = model.run(hops[8:], state, None).hops
+        entries = [state[key] for key in sorted(state, key=lambda key: key[1])]
+        results.append([y, *entries, *torch.autograd.grad(y.square().sum(), list(model.parameters()))])
+    assert len(calls) == 2 * blocks
+    for found, expected in zip(*results, strict=True):
+        assert (found - expected).norm() <= 1e-3 * expected.norm()
 
 
 def test_saturated_gates_match_and_nan_is_not_hidden():
-    model, x = stirred("TaErBand", order=1), torch.from_numpy(hiss(1, 3000))
+    model, x = stirred("TaErBand", order=1).train(), torch.from_numpy(hiss(1, 3000))
     weight = model.surrogates[0].block.time.onward.weight_ih_l0
     with torch.no_grad():
         weight *= 100
         stock = model(x)
-        with fused(model):
-            torch.testing.assert_close(model(x), stock, atol=1e-5, rtol=0)
-            weight[0, 0] = np.nan
-            assert model(x).isnan().any()
+        use_kernels(model)
+        torch.testing.assert_close(model(x), stock, atol=1e-5, rtol=0)
+        weight[0, 0] = np.nan
+        assert model(x).isnan().any()

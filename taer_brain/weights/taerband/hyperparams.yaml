@@ -8,6 +8,8 @@ model: !new:taer_brain.models.TaErBand
   full_width: 128
   taps: 2
   filter_and_sum: false
+  full_band: true
+  detect_speech: true
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'
