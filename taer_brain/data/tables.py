@@ -16,7 +16,7 @@ from taer_brain.errors import InputError
 
 # With more to choose from, short Western tables are taken for others.
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp1251", "gb18030", "cp932", "cp949")
-DELIMITERS = "\t|;, "
+DELIMITERS = "\t|;,"
 _EXTENSION = "|".join(re.escape(extension) for extension in sorted(SOUND_EXTENSIONS | VIDEO_EXTENSIONS))
 # A tab or a bar is never part of a text. A comma or semicolon is, where a space follows it or digits surround it.
 _BREAKS = {"\t": r"\t", "|": r"\|", ";": r";(?! )", ",": r"(?<!\d),(?! )|,(?! |\d{3}\b)"}
@@ -119,11 +119,11 @@ def split_at_names(lines: Sequence[tuple[int, str]], names: Collection[str]) -> 
 def has_more_columns(lines: Sequence[str], rows: Sequence[Row], delimiter: str) -> bool:
     """Whether the cells after the second are columns, and not the rest of an unquoted text."""
     counts = [sum(bool(cell.strip()) for cell in row.cells) for row in rows]
-    if delimiter == " " or max(counts) <= 2:
+    if max(counts) <= 2:
         return False
     unquoted = [re.sub('"[^"]*"', "q", line).strip(f" {delimiter}") for line in lines]
-    tight = [len(re.findall(_BREAKS[delimiter], line)) for line in unquoted]
-    if delimiter in "\t|" or (min(counts) == max(counts) and not any(tight)):
+    all_spaced = not any(re.search(_BREAKS[delimiter], line) for line in unquoted)
+    if delimiter in "\t|" or (min(counts) == max(counts) and all_spaced):
         return True
     after_the_name = [line.partition(delimiter)[2] for line in unquoted]
     return sum(bool(re.search(_BREAKS[delimiter], rest)) for rest in after_the_name) >= len(lines) / 2

@@ -187,13 +187,17 @@ def _find_header(lines: Sequence[tuple[int, str]], choices: _Choices) -> tuple[l
     for place, chosen in enumerate((choices.id_column, choices.text_column)):
         if chosen and not chosen.isdecimal():
             patterns[place] += f"|{re.escape(_plain(chosen))}"
-    for (count, (_, line)), delimiter in product(enumerate(lines[:_HEADER_LINES], 1), tables.DELIMITERS):
+    texts = [line for _, line in lines]
+    likely = tables.likely_delimiter(texts)
+    # Two words of a title are no header of a table that has a delimiter.
+    delimiters = tables.DELIMITERS + " " * (likely == " ")
+    for delimiter, (count, line) in product(delimiters, enumerate(texts[:_HEADER_LINES], 1)):
         header = tables.split_line(line, delimiter)
-        ids, texts = (_matching(header, pattern) for pattern in patterns)
-        # Without a name for the ids, a row whose text is the word "text" would pass for a header.
-        if texts and (ids or (count == 1 and len(header) > 2 and delimiter != " ")):
+        if all(_matching(header, pattern) for pattern in patterns):
             return header, delimiter, count
-    return [], tables.likely_delimiter([line for _, line in lines]), 0
+    # In two columns, this could as well be a file whose text is the word "text".
+    header = tables.split_line(texts[0], likely)
+    return (header, likely, 1) if len(header) > 2 and _matching(header, patterns[1]) else ([], likely, 0)
 
 
 def _warn_of_stray_lines(path: Path, rows: Sequence[Row]) -> None:
@@ -239,13 +243,19 @@ def _text_column(path: Path, header: Sequence[str], rows: Sequence[Row]) -> int:
         if columns:
             return columns[0]
     filled = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell.strip()})
-    if len(filled) <= 2:
-        return max(1, *filled)
+    if len(filled) <= 2 and not _lacks_texts(rows):
+        return max([1, *filled])
     if filled == [0, 1, 2] and _is_spelt_out(rows):
         return 2
     example = next((row for row in rows if len(row.cells) > 2), rows[0])
     listed = ", ".join(f"{column + 1}: {_cell(example, column)[:30]!r}" for column in filled)
     raise InputError(f"{path} does not say which column holds the text ({listed}); {_CHOOSE}")
+
+
+def _lacks_texts(rows: Sequence[Row]) -> bool:
+    """A header over names and single values, such as sizes or speakers."""
+    has_header = _matching(rows[0].cells[:1], "|".join(ID_COLUMNS)) and len(rows) > 1
+    return bool(has_header) and all(" " not in _cell(row, 1) for row in rows[1:])
 
 
 def _is_spelt_out(rows: Sequence[Row]) -> bool:

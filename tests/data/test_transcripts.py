@@ -39,6 +39,7 @@ FORMS = {
         b'{"audio_filepath": "/d/b_2.wav", "duration": 2, "text": "caf\\u00e9 no 5"}\n'
     ),
     "speechbrain json": '{"a_1": {"words": "hello it\'s me"}, "b_2": {"words": "café no 5"}}'.encode(),
+    "title": "Audio transcripts\ntext,id\nhello it's me,a_1\ncafé no 5,b_2".encode(),
     "open quote": "a_1\t\"Hello, it's me.\nb_2\tCafé; no 5\n".encode(),
 }
 
@@ -130,6 +131,7 @@ def test_the_transcripts_are_not_overwritten(evaluate, tmp_path):
         ("a.wav,55768,hello, there", "--text-column"),
         ("a1,557,hello\nb2,123,there", "--text-column"),
         ("a, p1, hello\nb, p2, there", "--text-column"),
+        ("wav_filename,wav_filesize\na.wav,557", "--text-column"),
         ("id,text,transcription\na,yes,no", "--text-column"),
         ("id,text,speaker\na,yes, please,anna", "line 2"),
         ('z,"Wait.\na,good morning\nb,Enough."', "quotation"),
