@@ -15,7 +15,7 @@ presets:
         lr: 0.003
         schedule: decay
         batch_size: 8
-        segment_seconds: 1.5
+        segment_seconds: 2.0
         max_grad_norm: 1.0
         cut_share: 0.125
     paper:

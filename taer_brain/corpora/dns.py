@@ -53,6 +53,8 @@ class ChallengeMixtures:
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         length = round(self.clip_seconds * RATE)
+        if samples is not None:
+            length = min(length, max(samples, RATE))  # activity cannot be judged on less
         clips = (self.speech.segment(rng, length, GAP_SAMPLES) for _ in range(TRIES))
         speech = next((clip for clip in clips if activity(clip) > LEAST_ACTIVITY), None)
         if speech is None:

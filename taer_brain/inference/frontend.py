@@ -1,14 +1,29 @@
 """The torch module that goes before a recogniser."""
 
+import os
+from pathlib import Path
+
 import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.eager import Eager
+from taer_brain.errors import InputError
+from taer_brain.files import protect_inputs
 from taer_brain.inference.enhancer import as_batch
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.arrays import asr_options, enhance, require_one_output
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import ModelSource, locate
+from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, ModelSource, locate
+
+CARD = """---
+library_name: speechbrain
+pipeline_tag: audio-to-audio
+---
+
+# A speech enhancer, fine-tuned as a recogniser's front end
+
+Before publishing, add the model that it started from, the recogniser, the data and their licences.
+"""
 
 
 class FrontEnd(nn.Module):
@@ -32,9 +47,28 @@ class FrontEnd(nn.Module):
     ) -> None:
         super().__init__()
         self._options, self._order = asr_options(channels, max_attenuation, reference), order
-        self.model = storage.load(locate(model, revision=revision, token=token), trust=trust).model
+        self._source = locate(model, revision=revision, token=token)
+        self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
         self._options.check(Eager(self.model))
+        self.train(False)
+
+    def train(self, mode: bool = True) -> "FrontEnd":
+        """cuDNN cannot back-propagate through a recurrence in eval mode, so those without dropout never enter it."""
+        super().train(mode)
+        for module in self.modules():
+            if isinstance(module, nn.RNNBase) and not module.dropout:
+                module.train()
+        return self
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the weights as they are now, as a model folder. The attenuation limit is not part of it."""
+        folder = Path(folder).expanduser()
+        protect_inputs([folder], [self._source])
+        known = {SETTINGS_FILE, WEIGHTS_FILE, CARD_FILE, *(file.name for file in self._source.glob("*.py"))}
+        if folder.exists() and (not folder.is_dir() or {file.name for file in folder.iterdir()} - known):
+            raise InputError(f"{folder} holds more than a model, and saving replaces it whole; choose a new folder")
+        storage.save(folder, self.model, self._blueprint, CARD, code_folder=str(self._source))
 
     def forward(self, wavs: Tensor, wav_lens: Tensor | None = None) -> Tensor:
         """`wav_lens` are relative, as in SpeechBrain. Padding comes back as zeros."""

@@ -56,6 +56,9 @@ class ResumableBrain(sb.Brain):
         self._bad_in_a_row = 0
         if self.checkpointer is not None:
             self.checkpointer.add_recoverable("progress", self.progress)
+        if self.precision == "bf16" and self.device_type == "cuda":
+            # Autocast may run cuDNN's recurrences in float16 all the same, where small gradients vanish.
+            self.scaler = torch.GradScaler("cuda")
 
     def fit(
         self,

@@ -6,6 +6,7 @@ from scipy.io import savemat
 
 from taer_brain import InputError
 from taer_brain.corpora import demo
+from taer_brain.data.clips import Clip
 from taer_brain.simulation.draws import generator
 from taer_brain.training.config import load_settings
 from taer_brain.training.run.recipe import Experiment
@@ -62,6 +63,13 @@ def test_dns_mixes_by_the_challenges_rules_and_pairs_by_file_id(tmp_path):
     write(next(tmp_path.rglob("clean_fileid_7.wav")), "version https://git-lfs.github.com/spec/v1")
     with pytest.raises(InputError, match="git lfs pull"):
         prepare("dns", tmp_path)
+
+
+def test_dns_reads_only_the_seconds_that_it_uses(tmp_path, monkeypatch):
+    mixtures, read, counts = prepare("dns", tmp_path, clip_seconds="30").train, Clip.read, []
+    monkeypatch.setattr(Clip, "read", lambda clip, start, count: counts.append(count) or read(clip, start, count))
+    assert len(mixtures.get(0, generator(0, "train", 0, 0), 32000).noisy) == 32000
+    assert 2 * 32000 <= sum(counts) < 4 * 32000
 
 
 def test_voicebank_at_either_rate(tmp_path):

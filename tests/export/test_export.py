@@ -18,6 +18,8 @@ from tests.support import hiss, save_model
         ("TaEr", {"order": 1}),
         ("TaEr", {"order": 0, "backbone": "conformer", "channels": 2, "filter_and_sum": True}),
         ("TaErLite", {"order": 2, "channels": 4, "filter_and_sum": True}),
+        ("TaErLite", {"order": 2, "channels": 2, "polar_input": True, "mask_orders": True}),
+        ("MaskNet", {"width": 16}),
         ("TaErBand", {"order": 2, "channels": 7, "filter_and_sum": True}),
     ],
 )

@@ -1,12 +1,16 @@
+import json
+
 import numpy as np
 import pytest
 import soundfile as sf
 import torch
 from speechbrain.inference.interfaces import Pretrained
 
+from examples import asr_finetune
 from taer_brain import AudioWarning, FrontEnd, InputError, TaErEnhancer, enhance_for_asr
 from taer_brain.runtime import enhance
-from tests.support import hiss, save_model, write
+from taer_brain.runtime.arrays import asr_options
+from tests.support import hiss, level_db, save_model, write
 
 
 def test_it_is_called_like_speechbrains_enhancers(tmp_path, noisy):
@@ -43,7 +47,9 @@ def test_the_front_end_module_equals_the_function(noisy, channels, mode):
 
 
 def test_the_front_end_limits_attenuation_resamples_and_never_mixes_unasked(noisy):
-    assert not np.allclose(enhance_for_asr(noisy), enhance(noisy), atol=1e-3)
+    noise, limit_db = hiss(48000), asr_options(None, None, 0).max_attenuation
+    assert level_db(enhance(noise)[16000:]) < level_db(noise) - limit_db - 6
+    assert level_db(enhance_for_asr(noise)[16000:]) == pytest.approx(level_db(noise) - limit_db, abs=1)
     np.testing.assert_array_equal(enhance_for_asr(noisy, max_attenuation=np.inf), enhance(noisy))
     assert enhance_for_asr(hiss(4800), 48000).shape == (1600,)
     with pytest.raises(InputError, match="mix or beamform"):
@@ -55,3 +61,25 @@ def test_gradients_pass_through_the_frozen_front_end():
     front_end(x).square().sum().backward()
     assert x.grad.abs().max() > 0
     assert all(parameter.grad is None for parameter in front_end.parameters())
+
+
+def test_the_front_ends_recurrences_can_back_propagate_under_cudnn():
+    recurrences = [module for module in FrontEnd().eval().modules() if isinstance(module, torch.nn.RNNBase)]
+    assert {module.training for module in recurrences} == {True}
+
+
+@pytest.mark.usefixtures("wav2vec2")
+def test_the_front_end_learns_through_a_ctc_loss_and_is_saved(tmp_path, utterance):
+    audio, text = utterance
+    path = write(tmp_path / "noisy.wav", audio + 2 * hiss(len(audio)))
+    manifest = write(tmp_path / "m.json", json.dumps({"a": {"noisy_wav": str(path), "words": text.rstrip(".")}}))
+    first, second = asr_finetune.finetune(str(manifest), str(tmp_path / "tuned"), epochs=2)
+    assert second < first
+    x, tuned = torch.from_numpy(hiss(1, 2000)), FrontEnd(tmp_path / "tuned")
+    assert not torch.equal(tuned(x), FrontEnd()(x))
+    tuned.save(tmp_path / "again")
+    assert torch.equal(FrontEnd(tmp_path / "again")(x), tuned(x))
+    with pytest.raises(InputError, match="never overwritten"):
+        tuned.save(tmp_path / "tuned")
+    with pytest.raises(InputError, match="more than a model"):
+        FrontEnd().save(tmp_path)

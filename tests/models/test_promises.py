@@ -15,6 +15,8 @@ FORMS = [
     ("TaEr", {"order": 0, "backbone": "transformer"}),
     ("TaEr", {"order": 0, "backbone": "conformer"}),
     ("TaErLite", {}),
+    ("TaErLite", {"order": 2, "channels": 2, "polar_input": True, "mask_orders": True}),
+    ("MaskNet", {"channels": 2, "width": 16}),
     ("TaErLite", {"order": 1, "channels": 4, "filter_and_sum": True}),
     ("TaErBand", {}),
     ("TaErBand", {"order": 1, "channels": 3}),

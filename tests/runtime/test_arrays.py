@@ -15,7 +15,7 @@ from tests.support import hiss, level_db, save_model, si_snr
 def test_the_shipped_model_improves_a_noisy_clip_and_stays_aligned(clean, noisy, rate):
     clean, noisy = resample(clean, 16000, rate), resample(noisy, 16000, rate)
     enhanced = enhance(noisy, rate)
-    assert si_snr(enhanced, clean) > si_snr(noisy, clean) + 3
+    assert si_snr(enhanced, clean) > si_snr(noisy, clean) + 4
     assert signal.correlate(enhanced, clean).argmax() == len(clean) - 1
 
 

@@ -13,9 +13,9 @@ from taer_brain.spatial.wiener import wiener_stage
 from tests.support import hiss, level_db, si_snr
 
 
-def record(dry, seed, early_samples=320):
+def record(dry, seed, early_samples=320, rt60=0.35):
     """B-format, and the talker's early sound at each channel."""
-    room = RoomSpec("ambisonic", (0.35, 0.35), (1.5, 2.5)).draw(generator(seed, "room", 0, 0))
+    room = RoomSpec("ambisonic", (rt60, rt60), (1.5, 2.5)).draw(generator(seed, "room", 0, 0))
     heard = images.image(dry, room.responses[0, :, :4])
     noise = images.image(demo.noise("array", len(dry)), room.responses[1, :, :4])
     noise *= 10 ** ((level_db(heard[:, 0]) - level_db(noise[:, 0]) - 3) / 20)
@@ -43,8 +43,10 @@ def test_it_beats_the_raw_and_the_mono_enhanced_reference(scene):
     )
 
 
-def test_dereverberation_does_not_eat_the_talker(dry):
-    x, direct = record(dry, 0, early_samples=16)
+@pytest.mark.parametrize("rt60", [0.12, 0.35])
+def test_dereverberation_does_not_eat_the_talker(dry, rt60):
+    """Reflections are meant to go, so the direct sound is the measure. In the dry room it is nearly all there is."""
+    x, direct = record(dry, 0, early_samples=16, rt60=rt60)
     assert level_db(enhance(x, channels="beamform")) == pytest.approx(level_db(direct[:, 0]), abs=3)
 
 

@@ -1,5 +1,6 @@
 """Training as a SpeechBrain user writes it: a YAML file, their own data sets, a Brain, `fit` and `evaluate`."""
 
+import json
 import os
 import signal
 from functools import partial
@@ -16,8 +17,10 @@ from speechbrain.nnet import losses, schedulers
 from speechbrain.nnet.loss.si_snr_loss import si_snr_loss
 from speechbrain.utils.checkpoints import Checkpointer
 
+from examples import train_own_brain
 from taer_brain import InputError, TaErBrain, TaErEnhancer
-from tests.support import ROOT, TINY, hiss
+from taer_brain.training.distributed import own_device
+from tests.support import ROOT, TINY, hiss, write
 
 PAIRS = {"batch_size": 2}
 
@@ -182,6 +185,18 @@ def test_a_ready_made_loader_and_frozen_parts(tmp_path):
     brain = fit(h, train=list(sb.dataio.dataloader.make_dataloader(pairs(4), batch_size=2)))
     changed = {name.split(".")[0] for name, value in brain.model.state_dict().items() if (value != before[name]).any()}
     assert (brain.optimizer_step, changed) == (4, {"surrogates"})
+
+
+def test_the_example_trains_from_a_manifest(tmp_path):
+    files = {f"{kind}_wav": str(write(tmp_path / f"{kind}.wav", hiss(2000))) for kind in ("noisy", "clean")}
+    manifest = str(write(tmp_path / "pairs.json", json.dumps({"a": files})))
+    stats = train_own_brain.train(str(ROOT / "hparams/taerband.yaml"), manifest, manifest, str(tmp_path), epochs=1)
+    assert stats["si_snr"] > 10
+
+
+def test_each_process_takes_its_own_gpu(monkeypatch):
+    monkeypatch.setenv("LOCAL_RANK", "3")
+    assert [own_device(name) for name in ("cuda", "cuda:1", "cpu")] == ["cuda:3", "cuda:1", "cpu"]
 
 
 def test_mistakes_are_named(tmp_path):

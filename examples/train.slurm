@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# From the checkout: sbatch examples/train.slurm recipes/DNS/train.py hparams/taer.yaml --data_folder DIR
+# The output folder must lie on a disk that all nodes share. A requeued or resubmitted job resumes its run.
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --gpus-per-node=4
+#SBATCH --cpus-per-task=32
+#SBATCH --time=24:00:00
+#SBATCH --signal=TERM@120
+#SBATCH --requeue
+set -euo pipefail
+
+first_node=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)
+# Two minutes before the time limit, torchrun passes SIGTERM on, and the processes write a checkpoint.
+srun torchrun \
+    --nnodes "$SLURM_NNODES" \
+    --nproc-per-node "$SLURM_GPUS_ON_NODE" \
+    --rdzv-backend c10d \
+    --rdzv-id "$SLURM_JOB_ID" \
+    --rdzv-endpoint "$first_node:29500" \
+    "$@" --num_workers 6 --noprogressbar
