@@ -1,11 +1,10 @@
 """Baselines without a Taylor series: a masking network, and any module from waveform to waveform."""
 
-from typing import NoReturn
 
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError
-from taer_brain.framing import BINS
+from taer_brain.framing import BINS, RATE
 from taer_brain.models.beam import steer
 from taer_brain.models.layers import Chain, Recurrent
 from taer_brain.models.polar import log_size
@@ -53,22 +52,21 @@ class WaveformModel(TaylorNet):
         super().__init__(_Unchanged(), [], channels, causal=False)
         self.network = network
 
-    def analyse(self, waveform: Tensor, lengths: Tensor | None = None, order: int | Tensor | None = None) -> Series:
-        series = super().analyse(waveform, lengths, order)
+    def analyse(
+        self, waveform: Tensor, lengths: Tensor | None = None, order: int | Tensor | None = None, *, rate: int = RATE
+    ) -> Series:
+        series = super().analyse(waveform, lengths, order, rate=rate)
         output = self.network(waveform.flatten(1) if self.channels == 1 else waveform)
         output = output[0] if isinstance(output, tuple) else output
         if output.shape != waveform.shape[:2]:
-            self._refuse(waveform, output)
+            raise InputError(
+                f"{type(self.network).__name__} turns {tuple(waveform.shape)} into {tuple(output.shape)}; "
+                "a model must return (batch, samples), as long as its input"
+            )
         hops = to_hops(output.float()[..., None])
         estimate = compress(self.stft(hops, State())[:, :, 0] / series.level.clamp(min=1e-10))
         delayed = hops[:, :, 0].roll(1, 0)  # the last hop is padding
         return series._replace(hops=delayed, estimate=estimate, terms=[estimate])
-
-    def _refuse(self, waveform: Tensor, output: Tensor) -> NoReturn:
-        raise InputError(
-            f"{type(self.network).__name__} turns {tuple(waveform.shape)} into {tuple(output.shape)}; "
-            "a model must return (batch, samples), as long as its input"
-        )
 
 
 def as_enhancer(model: nn.Module, channels: int) -> TaylorNet:
