@@ -1,4 +1,4 @@
-"""How fast each model trains on one core and in how much memory, and how well it fits one utterance at Q = 0 and Q = 3."""
+"""Each model's training speed and memory on one core, and how well it fits one utterance at Q = 0 and Q = 3."""
 
 import resource
 import time

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.examples import Pair, Recorded
-from taer_brain.data.transcripts import read_text
 from taer_brain.errors import InputError
 from taer_brain.files import write_json
 from taer_brain.framing import RATE
@@ -80,6 +79,13 @@ def _source(clip: Clip) -> Any:
     return file if clip.offset is None else {"file": file, "start": clip.offset, "stop": clip.offset + clip.frames}
 
 
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not UTF-8 text; save it in that encoding") from error
+
+
 def _unique(items: Iterable[tuple[str, Any]], path: Path) -> dict[str, Any]:
     found = {}
     for name, value in items:
@@ -95,7 +101,7 @@ def _json_entries(path: Path) -> Entries:
         return {k: re.sub(r"([{}])\1", r"\1", v) if isinstance(v, str) else v for k, v in values.items()}
 
     try:
-        entries = json.loads(read_text(path), object_pairs_hook=unescaped)
+        entries = json.loads(_text(path), object_pairs_hook=unescaped)
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not valid JSON ({error}); mend that place") from error
     if not isinstance(entries, dict) or not all(isinstance(entry, dict) for entry in entries.values()):
@@ -105,7 +111,7 @@ def _json_entries(path: Path) -> Entries:
 
 def _csv_entries(path: Path) -> Entries:
     try:
-        table = csv.reader(io.StringIO(read_text(path)), skipinitialspace=True, strict=True)
+        table = csv.reader(io.StringIO(_text(path)), skipinitialspace=True, strict=True)
         rows = [[cell.strip() for cell in row] for row in table if "".join(row).strip()]
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV ({error}); check its quotation marks") from error
@@ -123,7 +129,7 @@ def _csv_entries(path: Path) -> Entries:
 
 
 def _kaldi_table(path: Path) -> dict[str, str]:
-    lines = [line.split(None, 1) for line in read_text(path).splitlines() if line.strip()]
+    lines = [line.split(None, 1) for line in _text(path).splitlines() if line.strip()]
     return _unique(((line[0], "".join(line[1:]).strip()) for line in lines), path)
 
 

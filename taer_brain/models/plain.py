@@ -1,6 +1,5 @@
 """Baselines without a Taylor series: a masking network, and any module from waveform to waveform."""
 
-
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError
