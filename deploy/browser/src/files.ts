@@ -6,6 +6,7 @@ import { mixInto, type Clip } from "./player";
 /** A page holds both versions in memory, at 23 MB for each minute and channel. */
 export const MOST_SECONDS = 20 * 60;
 const LENGTH_TOLERANCE_SECONDS = 0.5; // codecs pad their ends
+const UNKNOWN_WAV_SIZE = 0xffffffff; // as written to a pipe
 
 /** What the container says, which is known without decoding. Zero for a container that only the browser knows. */
 async function statedSeconds(file: File): Promise<number> {
@@ -15,6 +16,14 @@ async function statedSeconds(file: File): Promise<number> {
   } catch {
     return 0;
   }
+}
+
+/** A WAV file states its size, but decoders take what is there without a word. */
+async function isCutShort(file: File): Promise<boolean> {
+  const header = await file.slice(0, 8).arrayBuffer();
+  if (new TextDecoder().decode(header.slice(0, 4)) !== "RIFF") return false;
+  const statedBytes = new DataView(header).getUint32(4, true);
+  return statedBytes > file.size && statedBytes !== UNKNOWN_WAV_SIZE;
 }
 
 function checkLength(file: File, seconds: number): void {
@@ -48,6 +57,7 @@ export async function decode(file: File, context: AudioContext): Promise<Decoded
       `Only ${audio.duration.toFixed(1)} of ${seconds.toFixed(1)} s could be read; the file may be damaged.`,
     );
   }
+  if (await isCutShort(file)) warnings.push("The file is shorter than its header says. What is there is cleaned.");
   const damaged = zeroDamagedSamples(audio);
   if (damaged) warnings.push(`${damaged} NaN or infinite sample(s) were taken as zero.`);
   return { audio, warnings };

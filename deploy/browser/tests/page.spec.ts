@@ -155,10 +155,10 @@ test("a file that cannot be used is named, as text, and the last result stays", 
   await expectDownloadToEqual(page, "expected.wav");
 });
 
-test("damaged samples are reported, and a long name fits a phone", async ({ page }) => {
+test("damage is reported, and a long name fits a phone", async ({ page }) => {
   await page.setViewportSize({ width: 320, height: 640 });
-  await drop(page, `${"long".repeat(30)}.wav`, readFileSync(fixture("damaged.wav")));
-  await expect(page.getByRole("alert")).toContainText("1 NaN or infinite sample(s)");
+  await drop(page, `${"long".repeat(30)}.wav`, readFileSync(fixture("damaged.wav")).subarray(0, -4000));
+  await expect(page.getByRole("alert")).toContainText(/shorter than its header.* 1 NaN or infinite sample/);
   expect(levelDb((await download(page))[0]!)).toBeGreaterThan(-40);
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
 });
