@@ -12,11 +12,13 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import load_model
 
 GENERATED = Path(__file__).parent / "generated"
+PAGE_RATE = 48000  # the full band, and the rate of most sound cards
 
 
 def write_graphs() -> None:
     for order in range(load_model().order + 1):
-        taer(["export", "--order", str(order), "-o", str(GENERATED / f"order{order}.onnx")])
+        graph = GENERATED / f"order{order}.onnx"
+        taer(["export", "--rate", str(PAGE_RATE), "--order", str(order), "-o", str(graph)])
 
 
 def write_example() -> None:

@@ -3,7 +3,7 @@
 import { InferenceSession, Tensor } from "onnxruntime-web";
 import { PbfReader } from "pbf";
 
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 const MOST_HOPS_PER_RUN = 64; // longer runs take more memory and are no faster
 const LARGEST_SAMPLE = 1e12; // the squares of larger values would overflow
 
