@@ -69,3 +69,21 @@ def test_a_folder_of_all_formats_is_cleaned(tmp_path):
 def test_a_pipe_is_cleaned():
     done = taer("stream", "--rate", RATE, input=HISS.tobytes())
     np.testing.assert_allclose(np.frombuffer(done.stdout, "<i2"), 32768 * enhance(HISS, RATE), atol=1)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["export", "-o", "taer.onnx"],
+        ["train", "--speech", ".", "--noise", ".", "-o", "run"],
+        ["transcribe", "hiss.wav"],
+        ["enhance", "hiss.wav", "-o", "clean.wav", "--model", SOURCE / "weights/taerband"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_what_needs_the_full_package_says_how_to_get_it(tmp_path, command):
+    sf.write(tmp_path / "hiss.wav", HISS, RATE)
+    done = taer(*command, cwd=tmp_path)
+    assert done.returncode == 1
+    assert b"`pip uninstall taer-brain-runtime`, then `pip install .`" in done.stderr
+    assert b"Traceback" not in done.stderr
