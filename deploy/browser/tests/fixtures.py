@@ -16,7 +16,7 @@ folder.mkdir(parents=True, exist_ok=True)
 
 rate = int(onnxruntime.InferenceSession(GENERATED / "order0.onnx").get_modelmeta().custom_metadata_map["sample_rate"])
 example = soxr.resample(*sf.read(GENERATED / "example.wav", dtype="float32"), rate)
-hiss = np.random.default_rng(0).normal(0, 0.03, 10 * rate).astype(np.float32)
+hiss = np.random.default_rng(0).normal(0, 0.03, 3 * rate).astype(np.float32)
 length = 2 * rate + 123  # no whole number of hops
 stereo = np.stack([example[:length], example[-length:] / 2 + hiss[:length]], 1)
 

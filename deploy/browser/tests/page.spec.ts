@@ -6,10 +6,11 @@ declare global {
   var speakers: AnalyserNode | undefined;
 }
 
-/** Runs in the page: copies what goes to the speakers into an analyser. */
+/** Runs in the page: copies what goes to the speakers into an analyser. Clips loop, so that none ends too soon. */
 function tapSpeakers(): void {
   const connect = AudioNode.prototype.connect as (this: AudioNode, ...targets: unknown[]) => AudioNode;
   AudioNode.prototype.connect = function (this: AudioNode, ...targets: unknown[]) {
+    if (this instanceof AudioBufferSourceNode) this.loop = true;
     if (targets[0] instanceof AudioDestinationNode) {
       connect.call(this, (globalThis.speakers ??= new AnalyserNode(this.context, { fftSize: 2048 })));
     }
