@@ -160,7 +160,7 @@ class _Writer:
         with suppress(*() if essential else (ValueError,)):
             twin = self.twins[stream.index] = output.add_stream_from_template(stream, opaque=True)
             twin.metadata.update(stream.metadata)
-            twin.disposition = stream.disposition
+            twin.disposition = stream.disposition.value
             if essential and self.muxer in MP4_FAMILY and stream.codec_tag == "hvc1":
                 twin.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's default
 
@@ -171,7 +171,7 @@ class _Writer:
         if self.own.container != "ogg" and self.muxer != "ogg":
             old = self.source.streams[self.own.index]
             sound.metadata.update(descriptive(old.metadata))
-            sound.disposition = old.disposition
+            sound.disposition = old.disposition.value
         if self.muxer in ("flac", "ogg"):
             output.metadata.update(self.details.chapter_comments())
         else:

@@ -12,8 +12,8 @@ from taer_brain.framing import BINS, HOP, RATE
 from taer_brain.models import State, TaylorNet
 from taer_brain.models.stft import STFT, compress, to_hops
 
-# Samples before and after a piece. A model's level looks back four seconds.
-CONTEXT = (5 * RATE, RATE)
+# Samples before and after a stretch. A model's level looks back four seconds.
+CONTEXT = (4 * RATE, RATE)
 
 
 @torch.inference_mode()

@@ -14,6 +14,7 @@ from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 
 PIECE_SAMPLES = 30 * RATE
+WINDOW_SAMPLES = 12 * RATE  # a model in torch needs some 10 MB a second
 MOST_HOURS = 4
 
 
@@ -95,9 +96,9 @@ def pieces(recording: Recording) -> Iterator[np.ndarray]:
 
 
 def windows(recording: Recording, before: int, after: int) -> Iterator[tuple[np.ndarray, slice]]:
-    """Each piece with so many samples of its surroundings, and where in that it lies."""
-    for start in range(0, len(recording), PIECE_SAMPLES):
-        first, stop = max(0, start - before), min(len(recording), start + PIECE_SAMPLES)
+    """Each stretch with so many samples of its surroundings, and where in that it lies."""
+    for start in range(0, len(recording), WINDOW_SAMPLES):
+        first, stop = max(0, start - before), min(len(recording), start + WINDOW_SAMPLES)
         yield recording[first : stop + after], slice(start - first, stop - first)
 
 

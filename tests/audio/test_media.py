@@ -36,7 +36,7 @@ def make(path, codec, rate=44100, layout="mono", *, picture=None, details=False,
         track = output.add_stream(codec, rate, layout=layout, **options)
         if details:
             cover = output.add_stream("mjpeg", width=32, height=32, pix_fmt="yuvj420p")
-            cover.disposition = av.stream.Disposition.attached_pic
+            cover.disposition = av.stream.Disposition.attached_pic.value
             output.metadata.update(TAGS)
             bounds = zip((0, 1700), (1700, 3000), CHAPTERS, strict=True)
             unit = Fraction(1, 1000)

@@ -22,6 +22,7 @@ from tests.support import TAER, hiss, write
 def short_pieces(monkeypatch):
     for module in (recordings, metrics):
         monkeypatch.setattr(module, "PIECE_SAMPLES", 16000)
+    monkeypatch.setattr(recordings, "WINDOW_SAMPLES", 16000)
     monkeypatch.setattr(composite, "STRETCH", 100 * composite.STEP)
 
 
