@@ -23,7 +23,7 @@ from taer_brain.errors import AudioWarning, InputError
 _HOLD_COVERS = ("flac", "mp3", "mp4")
 _HOLD_TRACKS = ("matroska", "mp4", "webm")  # even under an extension for sound alone
 _BRANDS = {".m4a": "M4A ", ".m4b": "M4B ", ".m4r": "M4A "}
-_WEBM_CODECS = ("av1", "opus", "vorbis", "vp8", "vp9", "webvtt")
+_WEBM_CODECS = ("av1", "opus", "vorbis", "vp8", "vp9")
 _VORBIS_ORDERS = {
     3: [0, 2, 1],
     5: [0, 2, 1, 3, 4],
@@ -83,9 +83,10 @@ class _Writer:
         self.details = Details.of(self.own) if self.own else Details()
         self.muxer = form.muxer
         self.others = [stream for stream in source.streams if self._belongs(stream)] if source else []
-        self.muxer = self._choose_muxer()
+        if self.muxer == "webm" and not self._fits_webm():
+            self.muxer = "matroska"  # as browsers record H.264
         self.twins: dict[int, Any] = {}
-        self.packets = source.demux() if self.others else iter(())
+        self.packets = like.track.packets(source) if self.others else iter(())
 
     def _belongs(self, stream: Any) -> bool:
         if stream.index == self.like.track.index or is_generated(stream):
@@ -98,15 +99,13 @@ class _Writer:
             return False
         return self.path.suffix.lower() in VIDEO_EXTENSIONS or (stream.type != "video" and self.muxer in _HOLD_TRACKS)
 
-    def _choose_muxer(self) -> str:
-        pictures = [s.codec_context.codec.canonical_name for s in self.others if s.type == "video"]
-        if self.muxer == "webm" and not set(_WEBM_CODECS) >= {self.encoding.codec, *pictures}:
-            # Browsers record H.264 so.
-            if self.like.path.suffix.lower() != self.path.suffix.lower():
-                message = f"{self.path} is Matroska inside, because WebM has no place for {', '.join(pictures)}"
-                warnings.warn(f"{message}; name it .mkv if a player refuses it", AudioWarning, 2)
-            return "matroska"
-        return self.muxer
+    def _fits_webm(self) -> bool:
+        pictures = [stream.codec_context.codec.canonical_name for stream in self.others if stream.type == "video"]
+        foreign = [codec for codec in (self.encoding.codec, *pictures) if codec not in _WEBM_CODECS]
+        if foreign and self.like.path.suffix.lower() != self.path.suffix.lower():
+            message = f"{self.path} is Matroska inside, because WebM has no place for {', '.join(foreign)}"
+            warnings.warn(f"{message}; name it .mkv if a player refuses it", AudioWarning, 2)
+        return not foreign
 
     def _options(self) -> dict[str, str]:
         if self.muxer == "mp3":
@@ -184,15 +183,13 @@ class _Writer:
 
     def _copy_others(self, output: Any, until_seconds: float) -> float:
         """Returns how far they have got."""
-        # Damage ends the sound too, which is where it is reported.
-        with suppress(av.InvalidDataError, IndexError):
-            for packet in self.packets:
-                if packet.size and packet.stream.index in self.twins:
-                    seconds = float((packet.dts or packet.pts or 0) * packet.time_base)
-                    packet.stream = self.twins[packet.stream.index]
-                    output.mux(packet)
-                    if seconds > until_seconds:
-                        return seconds
+        for packet in self.packets:
+            if packet.size and packet.stream.index in self.twins:
+                seconds = float((packet.dts or packet.pts or 0) * packet.time_base)
+                packet.stream = self.twins[packet.stream.index]
+                output.mux(packet)
+                if seconds > until_seconds:
+                    return seconds
         return np.inf
 
     def _encoded(self, sound: Any, blocks: Iterator[np.ndarray], start: float) -> Iterator[Any]:

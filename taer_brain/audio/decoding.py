@@ -89,7 +89,8 @@ class Track:
                 else:
                     yield stream
 
-    def _packets(self, container: Any, *streams: Any) -> Iterator[Any]:
+    def packets(self, container: Any, *streams: Any) -> Iterator[Any]:
+        """Of these streams or of all, up to the end or to damage that FFmpeg cannot get past."""
         try:
             yield from container.demux(*streams)
         except av.FFmpegError:
@@ -105,7 +106,7 @@ class Track:
         cut_short = self.container == "ogg" and is_unfinished_ogg(self.path)
         for stream in self._streams():
             clock, reached = _Clock(self.codec), 0.0
-            for packet in self._packets(stream.container):
+            for packet in self.packets(stream.container):
                 start, duration = _seconds(packet.pts, packet), _seconds(packet.duration, packet) or 0.0
                 own = packet.stream.index == stream.index
                 if own and packet.size:
@@ -150,7 +151,7 @@ class Track:
         return 0.0
 
     def _frames(self, stream: Any) -> Iterator[Any]:
-        for packet in self._packets(stream.container, stream):
+        for packet in self.packets(stream.container, stream):
             if self.codec == "opus" and self.container == "matroska":
                 _skip_all_priming(packet)
             try:

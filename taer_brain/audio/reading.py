@@ -124,8 +124,12 @@ class Reader:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Float32 blocks of (samples, channels). A damaged file gives what can be read, and a warning."""
+        if self.plain is not None:
+            blocks = self._plain_blocks(self.plain)
+        else:
+            blocks = _in_blocks(self.track.samples(self.header.rate))
         count = 0
-        for block in self._plain_blocks(self.plain) if self.plain is not None else self._decoded_blocks():
+        for block in blocks:
             count += len(block)
             yield block
         seconds = count / self.header.rate
@@ -226,17 +230,13 @@ class Reader:
             while len(block := sound.read(BLOCK_SAMPLES, dtype="float32", always_2d=True)):
                 yield block
 
-    def _decoded_blocks(self) -> Iterator[np.ndarray]:
-        return gather(self.track.samples(self.header.rate))
 
-
-def gather(pieces: Iterable[np.ndarray], samples: int = BLOCK_SAMPLES) -> Iterator[np.ndarray]:
-    """The same signal in blocks of at least so many samples, but for the last."""
+def _in_blocks(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     held, count = [], 0
     for piece in pieces:
         held.append(piece)
         count += len(piece)
-        if count >= samples:
+        if count >= BLOCK_SAMPLES:
             yield np.concatenate(held)
             held, count = [], 0
     if count:

@@ -65,7 +65,8 @@ def _orders(options: Namespace) -> None:
     if options.json:
         require_extension(options.json, ".json")
     matches = [m for m in match(options.noisy, options.clean) if m.id.startswith(options.prefix)]
-    protect_inputs([options.output, options.json], [file for m in matches for file in (m.estimate, m.reference)])
+    recordings = [file for pair in matches for file in (pair.estimate, pair.reference)]
+    protect_inputs([options.output, options.json], [*recordings, *(options.model or [])])
     models = sorted((torch_model(source, options) for source in options.model or [None]), key=lambda model: model.order)
     cuts = [(m, m.order) for m in models] if len(models) > 1 else [(models[0], q) for q in range(models[0].order + 1)]
     if len({order for _, order in cuts}) < len(cuts) or not matches:
