@@ -4,6 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,14 @@ from taer_brain.files import protect_inputs, write_json
 
 if TYPE_CHECKING:
     from taer_brain.evaluation.pairing import Match
+    from taer_brain.evaluation.scoring import Scorer, Scores
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--estimate", required=True, type=Path, metavar="DIR", help="mono files to score")
     parser.add_argument("--reference", type=Path, metavar="DIR", help="clean files; dnsmos needs none")
+    parser.add_argument("--noisy", type=Path, metavar="DIR", help="the inputs, to score and play beside the estimates")
+    parser.add_argument("--baseline", type=Path, metavar="DIR", help="the same, for a second system's outputs")
     parser.add_argument("--metrics", type=names, help=f"of {', '.join(METRICS)} (default: wb_pesq,stoi,si_snr)")
     parser.add_argument("--transcripts", type=Path, help="a table or folder of true texts, for wer")
     parser.add_argument("--text-column", metavar="COLUMN", help="of the table: its name, or its number from 1")
@@ -87,33 +91,47 @@ def _texts(options: Namespace, matches: Sequence["Match"]) -> list[str | None]:
     return texts
 
 
-def run(options: Namespace) -> None:
+def _score(scorer: "Scorer", matches: Sequence["Match"], texts: Sequence[str | None]) -> list["Scores"]:
     from tqdm import tqdm
 
+    items = (pair.load(text) for pair, text in zip(matches, texts, strict=True))
+    with closing(scorer.score(items)) as scores:
+        return list(tqdm(scores, "Scoring", len(matches), leave=False, disable=None))
+
+
+def run(options: Namespace) -> None:
     from taer_brain.evaluation import results
-    from taer_brain.evaluation.pairing import match
+    from taer_brain.evaluation.pairing import beside, match
     from taer_brain.evaluation.scoring import Scorer
 
     metrics, matches = _metrics(options), match(options.estimate, options.reference)
-    _check_outputs(options, matches)
+    folders = {"noisy": options.noisy, "baseline": options.baseline}
+    anchors = options.reference or options.estimate
+    others = {name: beside(matches, folder, anchors) for name, folder in folders.items() if folder}
+    _check_outputs(options, [*matches, *chain.from_iterable(others.values())])
     texts, true_texts = _texts(options, matches), bool(options.transcripts)
     scorer = Scorer(metrics, options.asr_model, true_texts, options.jobs, options.trust, language=options.language)
-    items = (pair.load(text) for pair, text in zip(matches, texts, strict=True))
-    with closing(scorer.score(items)) as scores:
-        rows = list(tqdm(scores, "Scoring", len(matches), leave=False, disable=None))
+    rows = _score(scorer, matches, texts)
+    other_rows = {name: _score(scorer, own, texts) for name, own in others.items()}
     summary = results.summarise(rows, scorer.metrics)
     summary |= scorer.description()
+    if others:
+        summary["systems"] = {name: results.summarise(own, scorer.metrics) for name, own in other_rows.items()}
     if options.json:
         write_json(options.json, summary)
     if options.csv:
-        results.write_csv(options.csv, {"estimate": rows}, scorer.metrics)
+        results.write_csv(options.csv, {"estimate": rows, **other_rows}, scorer.metrics)
     if options.report:
-        from taer_brain.evaluation.report import write_report
+        from taer_brain.evaluation.report import System, write_report
 
-        write_report(options.report, rows, matches, scorer.metrics)
+        systems = {name: System(other_rows[name], own) for name, own in others.items()}
+        write_report(options.report, rows, matches, scorer.metrics, systems)
     bounds = {f"95 % {end}": {n: ci[i] for n, ci in summary["ci95"].items()} for i, end in enumerate(("from", "to"))}
-    print(results.table({"mean": summary["mean"], **bounds}, scorer.metrics))
+    other_means = {name: own["mean"] for name, own in summary.get("systems", {}).items()}
+    print(results.table({"mean": summary["mean"], **bounds, **other_means}, scorer.metrics))
     print(f"{summary['files_scored']} file(s) scored in full, {summary['files_skipped']} not")
+    for name, own in summary.get("systems", {}).items():
+        print(f"{name}: {own['files_scored']} file(s) scored in full, {own['files_skipped']} not")
     skipped = [row for row in rows if row.skipped]
     for row in skipped[:10]:
         print(f"  {row.id}: no {', '.join(row.skipped)}: {next(iter(row.skipped.values()))}", file=sys.stderr)

@@ -110,14 +110,16 @@ def _json_entries(path: Path) -> Entries:
 
 
 def _csv_entries(path: Path) -> Entries:
+    text = _text(path)
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)  # spreadsheets in many countries write ";"
     try:
-        table = csv.reader(io.StringIO(_text(path)), skipinitialspace=True, strict=True)
+        table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         rows = [[cell.strip() for cell in row] for row in table if "".join(row).strip()]
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV ({error}); check its quotation marks") from error
     columns = [name.lower() for name in rows[0]] if rows else []
     if "id" not in columns:
-        raise InputError(f"{path} must start with the comma-separated header ID,noisy_wav,clean_wav, not {rows[:1]}")
+        raise InputError(f"{path} must start with the header ID,noisy_wav,clean_wav, not {rows[:1]}")
     _unique(((name, None) for name in columns if name), path)
     entries = []
     for row in rows[1:]:
@@ -170,7 +172,11 @@ def _first(entry: dict[str, Any], keys: Iterable[str]) -> Any:
 def _parts(manifest: Path, name: str, entry: dict[str, Any], keys: tuple[str, ...], root: Path | None) -> list[_Part]:
     source = _first(entry, keys)
     if source is None:
-        remedy = f"list the targets in {TARGET_LISTS[0]}" if manifest.suffix == ".scp" else "add it"
+        remedy = (
+            f"list the targets in {TARGET_LISTS[0]}"
+            if manifest.suffix == ".scp"
+            else f"its fields are {', '.join(entry)}"
+        )
         raise InputError(f"{manifest}: {name} has no {keys[0]}; {remedy}")
     details = entry | source if isinstance(source, dict) else entry | {"file": source}
     files = details.get("files") or [details.get("file")]

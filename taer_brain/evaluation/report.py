@@ -1,10 +1,11 @@
 """Scores as a page to look at and listen to. Its audio and pictures go in a folder beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -14,13 +15,21 @@ from taer_brain.audio.samples import write_samples
 from taer_brain.errors import InputError
 from taer_brain.evaluation.figures import Picture, save_thumbnails
 from taer_brain.evaluation.pairing import Match
-from taer_brain.evaluation.recordings import peak, pieces
-from taer_brain.evaluation.results import LOWER_IS_BETTER, statistics
+from taer_brain.evaluation.recordings import Recording, peak, pieces
+from taer_brain.evaluation.results import LOWER_IS_BETTER, paired_test, statistics
 from taer_brain.evaluation.scoring import Scores
 from taer_brain.files import atomic, write_text
 from taer_brain.framing import RATE
 
 MARKER = ".taer-report"
+ESTIMATE = "estimate"
+
+
+class System(NamedTuple):
+    """One set of files and their scores, in the order of the estimates."""
+
+    rows: Sequence[Scores]
+    matches: Sequence[Match]
 
 
 def media_folder(path: Path) -> Path:
@@ -31,46 +40,80 @@ def media_folder(path: Path) -> Path:
     return folder
 
 
-def write_report(path: Path, rows: Sequence[Scores], matches: Sequence[Match], metrics: Sequence[str]) -> None:
+def write_report(
+    path: Path,
+    rows: Sequence[Scores],
+    matches: Sequence[Match],
+    metrics: Sequence[str],
+    others: Mapping[str, System] | None = None,
+) -> None:
+    """`others`, such as the noisy input and a baseline, are played and scored beside the estimate."""
+    systems = {**(others or {}), ESTIMATE: System(rows, matches)}
     folder = media_folder(path)
     address = quote(folder.name, errors="surrogateescape")
     sign = -1 if metrics[0] in LOWER_IS_BETTER else 1
+    first_values = [row.values.get(metrics[0]) for row in rows]
     ranked = sorted(
-        zip(rows, matches, strict=True),
-        key=lambda pair: (metrics[0] not in pair[0].values, sign * pair[0].values.get(metrics[0], 0)),
+        range(len(rows)), key=lambda index: (first_values[index] is None, sign * (first_values[index] or 0))
     )
     # In the main thread, a signal could strike within one of libsndfile's calls back, which would swallow it.
     with atomic(folder) as partial, ThreadPoolExecutor(1) as drawing:
         partial.mkdir()
         (partial / MARKER).touch()
         lines = []
-        for number, (row, match) in enumerate(tqdm(ranked, "Drawing", leave=False, disable=None)):
-            media = drawing.submit(_media, match, partial, number, address).result()
-            lines.append(_row(row, metrics, media))
-        write_text(path, _page(rows, metrics, lines))
+        for number, index in enumerate(tqdm(ranked, "Drawing", leave=False, disable=None)):
+            own_matches = {name: system.matches[index] for name, system in systems.items()}
+            own_rows = {name: system.rows[index] for name, system in systems.items()}
+            media = drawing.submit(_media, own_matches, partial, number, address).result()
+            lines.append(_row(own_rows, metrics, media))
+        write_text(path, _page(systems, metrics, lines))
 
 
-def _page(rows: Sequence[Scores], metrics: Sequence[str], lines: Sequence[str]) -> str:
-    summary = statistics(rows, metrics)
-    means = [
-        f"<li><b>{name}</b> {mean:.3f}"
-        + (" <small>({:.3f} to {:.3f})</small>".format(*summary["ci95"][name]) if name in summary["ci95"] else "")
-        for name, mean in summary["mean"].items()
-    ]
+def _page(systems: Mapping[str, System], metrics: Sequence[str], lines: Sequence[str]) -> str:
+    rows = systems[ESTIMATE].rows
+    means = [f"<tr><th>{name}</th>{_means(system.rows, metrics)}</tr>" for name, system in systems.items()]
+    for name in [name for name in systems if name != ESTIMATE]:
+        changes = "".join(_change(systems[name].rows, rows, metric) for metric in metrics)
+        means.append(f"<tr><th>{ESTIMATE} &minus; {name}</th>{changes}</tr>")
     first_order = ' aria-sort="{}"'.format("descending" if metrics[0] in LOWER_IS_BETTER else "ascending")
     heads = [f"<th{first_order * (name == metrics[0])}><button>{name}</button></th>" for name in ("file", *metrics)]
+    heads += [f"<th>{name}</th>" for name in (*systems, "reference")]
     return Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
         count=len(rows),
         skipped=sum(bool(row.skipped) for row in rows),
-        means="".join(means),
+        metrics="".join(f"<th>{name}</th>" for name in metrics),
+        means="\n".join(means),
         heads="".join(heads),
         rows="\n".join(lines),
     )
 
 
-def _media(match: Match, folder: Path, number: int, address: str) -> str:
-    item = match.load()
-    signals = {} if item.fault else {"estimate": item.estimate, "reference": item.reference}
+def _means(rows: Sequence[Scores], metrics: Sequence[str]) -> str:
+    summary = statistics(rows, metrics)
+    cells = []
+    for name in metrics:
+        mean = f"{summary['mean'][name]:.3f}" if name in summary["mean"] else "-"
+        interval = "{:.3f} to {:.3f}".format(*summary["ci95"][name]) if name in summary["ci95"] else ""
+        cells.append(f"<td>{mean}<small>{interval}</small></td>")
+    return "".join(cells)
+
+
+def _change(before: Sequence[Scores], after: Sequence[Scores], metric: str) -> str:
+    """The paired difference, over the files that both systems have a score for."""
+    pairs = [(a.values.get(metric), b.values.get(metric)) for a, b in zip(before, after, strict=True)]
+    both = [pair for pair in pairs if None not in pair]
+    if len(both) < 2:
+        return "<td>-</td>"
+    first, second = zip(*both, strict=True)
+    test = paired_test(first, second, metric)
+    low, high = test["ci95"]
+    return f"<td>{test['difference']:+.3f}<small>{low:+.3f} to {high:+.3f}, p = {test['p_two_sided']:.2g}</small></td>"
+
+
+def _media(matches: Mapping[str, Match], folder: Path, number: int, address: str) -> str:
+    items = {name: match.load() for name, match in matches.items()}
+    signals: dict[str, Recording | None] = {name: item.estimate for name, item in items.items()}
+    signals["reference"] = items[ESTIMATE].reference
     playable = {kind: x for kind, x in signals.items() if x is not None and len(x) and np.isfinite(peak(x))}
     if playable:
         scale = max(1.0, *map(peak, playable.values()))
@@ -83,19 +126,22 @@ def _media(match: Match, folder: Path, number: int, address: str) -> str:
         f'<audio controls preload="none" aria-label="{kind}" src="{address}/{number}_{kind}.flac"></audio></td>'
         if kind in playable
         else "<td></td>"
-        for kind in ("estimate", "reference")
+        for kind in signals
     )
 
 
-def _row(row: Scores, metrics: Sequence[str], media: str) -> str:
-    notes = [
-        f"{label}: {row.words[key]}" for key, label in (("reference", "Said"), ("hypothesis", "Heard")) if row.words
-    ]
+def _row(rows: Mapping[str, Scores], metrics: Sequence[str], media: str) -> str:
+    row = rows[ESTIMATE]
+    others = {name: other for name, other in rows.items() if name != ESTIMATE}
+    notes = [f"Said: {row.words['reference']}", f"Heard: {row.words['hypothesis']}"] if row.words else []
     notes += [f"Skipped: {reason}" for reason in dict.fromkeys(row.skipped.values())]
+    for system, other in others.items():
+        notes += [f"Skipped for {system}: {reason}" for reason in dict.fromkeys(other.skipped.values())]
     remarks = "".join(f"<small>{escape(note)}</small>" for note in notes)
-    name = f'<td data-value="{escape(row.id)}">{escape(row.id)}{remarks}</td>'
-    cells = [
-        f'<td data-value="{row.values[m]}">{row.values[m]:.3f}</td>' if m in row.values else "<td>-</td>"
-        for m in metrics
-    ]
-    return f"<tr>{name}{''.join(cells)}{media}</tr>"
+    cells = [f'<td data-value="{escape(row.id)}">{escape(row.id)}{remarks}</td>']
+    for metric in metrics:
+        theirs = {name: other.values[metric] for name, other in others.items() if metric in other.values}
+        beside = "".join(f"<small>{name}&nbsp;{value:.3f}</small>" for name, value in theirs.items())
+        value = row.values.get(metric)
+        cells.append(f"<td>-{beside}</td>" if value is None else f'<td data-value="{value}">{value:.3f}{beside}</td>')
+    return f"<tr>{''.join(cells)}{media}</tr>"

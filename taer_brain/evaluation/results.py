@@ -114,17 +114,20 @@ def _score(value: Any, where: str) -> float:
 def paired_test(first: Sequence[float], second: Sequence[float], metric: str) -> dict[str, Any]:
     """Student's t on `second - first`. `p_better` is the one-tailed p-value for "the second is better"."""
     differences = np.subtract(second, first)
-    mean, freedom = float(differences.mean()), len(differences) - 1
-    error = float(differences.std(ddof=1)) / math.sqrt(len(differences))
-    t = mean / error if error else math.copysign(math.inf, mean) if mean else 0.0
-    margin = float(stats.t.ppf(0.975, freedom)) * error
+    mean = float(differences.mean())
+    if differences.std() > 0:
+        test = stats.ttest_rel(second, first)
+        t, p_two_sided, interval = float(test.statistic), float(test.pvalue), test.confidence_interval()
+    else:  # SciPy gives NaN where all files differ alike
+        t, p_two_sided, interval = None if mean else 0.0, 0.0 if mean else 1.0, (mean, mean)
+    better = mean < 0 if metric in LOWER_IS_BETTER else mean > 0
     return {
         "files": len(differences),
         "first": float(np.mean(first)),
         "second": float(np.mean(second)),
         "difference": mean,
-        "ci95": [mean - margin, mean + margin],
-        "t": t if math.isfinite(t) else None,
-        "p_two_sided": float(2 * stats.t.sf(abs(t), freedom)),
-        "p_better": float(stats.t.sf(-t if metric in LOWER_IS_BETTER else t, freedom)),
+        "ci95": [float(bound) for bound in interval],
+        "t": t,
+        "p_two_sided": p_two_sided,
+        "p_better": p_two_sided / 2 if better else 1 - p_two_sided / 2,
     }

@@ -23,6 +23,8 @@ def test_compare_is_students_paired_test(taer, tmp_path):
     tests = json.loads((tmp_path / "t.json").read_text())["comparisons"][0]["tests"]
     for metric, side in (("si_snr", "greater"), ("wer", "less")):
         assert tests[metric]["p_better"] == pytest.approx(stats.ttest_rel(second, first, alternative=side).pvalue)
+    assert taer("compare", tmp_path / "a.json", tmp_path / "a.json", "--json", tmp_path / "t.json")[0] == 0
+    assert json.loads((tmp_path / "t.json").read_text())["comparisons"][0]["tests"]["wer"]["p_two_sided"] == 1
 
 
 def test_a_name_outside_the_locale_is_printed(tmp_path):

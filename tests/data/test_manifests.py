@@ -20,6 +20,7 @@ FORMS = {
         {"a": {"noisy_wav": {"file": "n a.wav", **STRETCH}, "clean_wav": {"file": "c.wav", **STRETCH}}}
     ),
     "m.csv": "\ufeffID, duration, noisy_wav, clean_wav\r\na,0.5,$data_root/n a.wav,c.wav\r\n\r\n",
+    "semicolons.csv": "ID;noisy_wav;clean_wav\na;n a.wav;c.wav\n",
     "part.csv": "ID,noisy_wav,clean_wav,start,stop\na,n a.wav,c.wav,1600,4800\n",
     "wav.scp": "a n a.wav\n",
 }
@@ -58,7 +59,7 @@ def test_kaldi_segments(folder):
         ("wav.scp", "a sox c.wav -t wav - |", "never run"),
         ("wav.scp", "a c.wav\nb c.wav", "b has no clean_wav"),
         ("m.csv", "ID,noisy_wav,clean_wav\na,c.wav,c.wav\na,c.wav,c.wav", "twice"),
-        ("m.csv", "ID;noisy_wav;clean_wav\na;c.wav;c.wav", "comma-separated"),
+        ("m.csv", "a,c.wav,c.wav", "must start with the header"),
         ("m.csv", "ID,noisy_wav,clean_wav\na,gone.wav,c.wav", "does not exist"),
         ("m.csv", "ID,noisy_wav,clean_wav\na,short.wav,c.wav", "differ in length"),
         ("m.csv", "ID,noisy_wav,clean_wav\na,stereo.wav,c.wav", "--channels 2"),

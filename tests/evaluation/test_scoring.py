@@ -1,5 +1,5 @@
-import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,7 @@ from taer_brain.audio.reading import load_mono
 from taer_brain.evaluation import scoring
 from taer_brain.evaluation.metrics import SIGNAL_METRICS, measure, raw_pesq
 from taer_brain.evaluation.scoring import Item, Scorer
-from tests.support import ROOT, hiss, write
-
-REAL = ROOT.parent / "shared/audio"
+from tests.support import hiss, write
 
 
 def test_identical_signals_get_each_metrics_top_score(clean):
@@ -29,14 +27,32 @@ def test_dnsmos_needs_no_reference_and_prefers_clean_speech(clean, noisy):
     assert measure(["dnsmos"], clean, None)["dnsmos"] > measure(["dnsmos"], noisy, None)["dnsmos"] + 0.3
 
 
-@pytest.mark.skipif(not REAL.is_dir(), reason="needs the VoiceBank test set and its published scores")
-def test_scores_match_other_implementations():
-    with (REAL / "reference_scores/voicebank_noisy.csv").open() as file:
-        rows = list(csv.DictReader(file))[::200]
-    for row in rows:
-        noisy, clean = (load_mono(REAL / f"voicebank/{k}_testset_wav/{row['id']}.flac") for k in ("noisy", "clean"))
-        expected = {name: float(row[name]) for name in ("wb_pesq", "stoi", "csig", "cbak", "covl")}
-        assert measure(list(expected), noisy, clean) == pytest.approx(expected, abs=2e-3)
+@pytest.mark.parametrize(
+    ("noise", "response", "expected"),
+    [(0.02, [1], (4.7881, 4.6865, 4.1540)), (0.2, [0.6, 0.3, 0.1], (2.8727, 2.7437, 2.2037))],
+)
+def test_the_composite_ratings_match_another_implementation(clean, noise, response, expected):
+    """The values are those of pysepm's `composite`."""
+    estimate = np.convolve(clean + noise * hiss(len(clean)), response)[: len(clean)]
+    assert tuple(measure(["csig", "cbak", "covl"], estimate, clean).values()) == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_report_plays_the_input_and_two_systems(taer, tmp_path):
+    gains = {"noisy": 1, "baseline": 0.1, "estimate": 0.01, "reference": 0}
+    for kind, gain in gains.items():
+        for seed in range(2 if kind == "baseline" else 3):
+            write(tmp_path / kind / f"{seed}.wav", hiss(8000, seed=seed) + gain * hiss(8000, seed=9), subtype="FLOAT")
+    flags = [word for kind in gains for word in (f"--{kind}", tmp_path / kind)]
+    outputs = ["--report", tmp_path / "r.html", "--json", tmp_path / "r.json"]
+    assert taer("evaluate", *flags, *outputs, "--metrics", "si_snr", "--jobs", 1)[0] == 0
+    systems = json.loads((tmp_path / "r.json").read_text())["systems"]
+    assert [own["mean"]["si_snr"] for own in systems.values()] == pytest.approx([0, 20], abs=0.5)
+    page = (tmp_path / "r.html").read_text()
+    assert [page.count(f'aria-label="{kind}"') for kind in gains] == [3, 2, 3, 3]
+    assert float(re.search(r"baseline</th><td>([+-][\d.]+)", page)[1]) == pytest.approx(20, abs=0.1)
+    assert "Skipped for baseline" in page
+    noisy, reference = (load_mono(tmp_path / f"r_files/0_{kind}.flac") for kind in ("noisy", "reference"))
+    np.testing.assert_allclose(noisy - reference, hiss(8000, seed=9), atol=1e-4)
 
 
 def test_what_cannot_be_scored_gives_a_reason(clean):
