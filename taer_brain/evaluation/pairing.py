@@ -81,9 +81,9 @@ def match(estimates: Path, references: Path | None) -> list[Match]:
 
 
 def beside(matches: Sequence[Match], folder: Path, anchors: Path) -> list[Match]:
-    """The same pairs with the files of `folder` as their estimates. `anchors` holds the references, or the estimates."""
-    partners = {pair.reference: pair.estimate for pair in match(folder, anchors) if pair.reference}
-    return [pair._replace(estimate=partners.get(pair.reference or pair.estimate)) for pair in matches]  # type: ignore[arg-type]
+    """The same pairs with the files of `folder` as estimates. `anchors` holds the references, or else the estimates."""
+    partners = {pair.reference: pair.estimate for pair in match(folder, anchors)} | {None: None}
+    return [pair._replace(estimate=partners.get(pair.reference or pair.estimate)) for pair in matches]
 
 
 def _by_name(path: Path) -> dict[str, Path]:

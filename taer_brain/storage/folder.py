@@ -127,6 +127,15 @@ def load(
     return Stored(model.eval(), blueprint, plain)
 
 
+def load_checkpoint(blueprint: Tagged, weights: Path, *, trust: bool, channels: int) -> Stored:
+    """A training checkpoint's model, which the run's record describes."""
+    if not trust:
+        _refuse_code(blueprint, weights.parent, set())
+    model = build(blueprint, trust=trust, channels=channels)
+    load_weights(model, weights)
+    return Stored(model.eval(), blueprint, {})
+
+
 def build(blueprint: Tagged, *, trust: bool, channels: int = 1) -> TaylorNet:
     """`channels` is for a plain module, which does not state its own."""
     if blueprint.tag in TRUSTED_CLASSES:

@@ -74,7 +74,7 @@ def test_a_run_resumes_with_moved_data_but_not_with_other_data(train, sources, t
     assert "training audio was" in train("--max-steps", 3, "--speech", moved)[1]
 
 
-@pytest.mark.parametrize("flags", [["--metrics", "stoi"], ["--jit"]])
+@pytest.mark.parametrize("flags", [["--metrics", "stoi"], ["--jit"], ["--decay_share", 0.2, "--schedule", "plateau"]])
 def test_a_flag_that_would_do_nothing_is_refused(train, flags):
     status, printed = train("--max-steps", 1, *flags)
     assert status == 1

@@ -86,6 +86,14 @@ def test_init_obeys_flags_and_grows_or_cuts_the_series(tmp_path):
         torch.testing.assert_close(model(x), start(x, order=min(order, 2)))
 
 
+def test_init_obeys_the_preset_and_says_what_differs(tmp_path, caplog):
+    save_model(tmp_path / "start", "TaErLite", order=0, polar_input=True)
+    flags = ["--init", tmp_path / "start"]
+    assert model_of("dns", "taerlite", tmp_path, *flags).zero_order.polar_input
+    assert not model_of("dns", "taerlite", tmp_path, *flags, "--preset", "paper").zero_order.polar_input
+    assert "trained with polar_input True" in caplog.text
+
+
 def test_init_refuses_what_it_cannot_obey(tmp_path):
     save_model(tmp_path / "start")
     cases = [
@@ -128,6 +136,6 @@ def test_a_runs_own_file_repeats_it_and_any_checkpoint_can_be_scored(tmp_path):
     scores = json.loads((first / "results.json").read_text())["mean"]
     run_recipe("voicebank", [own, "--max_steps", "2", "--keep_checkpoints", "2"])
     assert logged(first, "steps") == [1, 2]
-    shutil.copy(max(first.glob("save/CKPT*")) / "model.ckpt", first / "model/enhance_model.ckpt")
+    shutil.rmtree(first / "model")
     run_recipe("voicebank", [own, "--test_only", "--pretrained", str(min(first.glob("save/CKPT*")))])
     assert json.loads((first / "results.json").read_text())["mean"] == scores

@@ -161,6 +161,7 @@ def started(
     settings = load_settings(corpus, model_file or "taerband", flags, own_brain=brain_class not in (None, TaErBrain))
     stored = adopt_stored_model(settings, any_class=model_file is None)
     _protect_inputs(settings)
+    _refuse_idle_schedule(settings)
     experiment = Experiment(settings, card.shareable_command(program, flags), brain_class)
     check_options(experiment.hparams, experiment.run_opts)
     tune_cpu()
@@ -203,6 +204,14 @@ def help_text(corpus: str) -> str:
             (HPARAMS / "corpora" / f"{corpus}.yaml").read_text(encoding="utf-8"),
         ]
     )
+
+
+def _refuse_idle_schedule(settings: Settings) -> None:
+    for key in sorted(settings.given.keys() & {"schedule", "decay_share"}):
+        if settings.values["lr_annealing"] is not None:
+            raise InputError(f"lr_annealing sets the rate, so --{key} would do nothing; leave one out")
+    if "decay_share" in settings.given and settings.resolved()["schedule"] != "decay":
+        raise InputError("--decay_share belongs to --schedule decay; pass that too")
 
 
 def _protect_inputs(settings: Settings) -> None:

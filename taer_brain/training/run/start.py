@@ -45,6 +45,10 @@ def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | 
     if isinstance(stored.model, TaErBand) and stored.model.channels == 1:
         del arguments["channels"]  # its modules for further microphones start at zero
     _adopt_for_training(settings, stored.blueprint, arguments, any_class)
+    built = settings.resolved()["model"].value
+    for key, value in arguments.items():
+        if isinstance(built, dict) and built.get(key, value) != value:
+            logger.warning("--init was trained with %s %s, and this run has %s", key, value, built[key])
     return stored
 
 
@@ -75,7 +79,12 @@ def _load(source: str, trust: bool, not_from: Path | None = None) -> storage.Sto
         )
     if not is_checkpoint:
         return storage.load(path, trust=trust)
-    return storage.load(path.absolute().parent.parent / "model", trust=trust, weights=path / "model.ckpt")
+    save, weights = path.absolute().parent, path / "model.ckpt"
+    if (record := read_record(save)) is not None:
+        return storage.load_checkpoint(record["model"], weights, trust=trust, channels=record.get("channels", 1))
+    if not (save.parent / "model").is_dir():
+        raise InputError(f"nothing says which model {path} holds; leave it in its run's save/ folder")
+    return storage.load(save.parent / "model", trust=trust, weights=weights)
 
 
 def _arguments(stored: storage.Stored) -> dict[str, Any]:
@@ -125,4 +134,7 @@ def _adopt_for_training(settings: Settings, blueprint: Tagged, arguments: dict[s
     else:
         written = read_file(settings.model_file)
         keys = [key for key in ("channels", "causal") if not isinstance(written.get(key), int)]
-    values |= {key: arguments[key] for key in keys if key in arguments and key not in settings.given}
+    asked = set(settings.given)
+    if "preset" in asked:
+        asked |= set(values["presets"][values["preset"]])
+    values |= {key: arguments[key] for key in keys if key in arguments and key not in asked}
