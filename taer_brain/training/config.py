@@ -116,7 +116,8 @@ def load_settings(corpus: str, model_file: str, flags: Flags, own_brain: bool = 
         values["data"] = own["data"] | {"name": name, "channels": data["channels"], "causal": data["causal"]}
     if demo and "corpus" not in own:  # a run's own file has had these
         values |= {key: value for key, value in shorter.items() if not _is_users_choice(key, own, path)}
-    given = {key: _convert(key, text, RUN_OPTIONS | values) for key, text in flags.items()}
+    known = {key: value for key, value in (RUN_OPTIONS | values).items() if key != "data"}
+    given = {key: _convert(key, text, known) for key, text in flags.items()}
     values |= {key: value for key, value in given.items() if key in values}
     if (given.get("max_minutes") or given.get("max_steps")) and "number_of_epochs" not in given:
         values["number_of_epochs"] = released.UNLIMITED_EPOCHS
