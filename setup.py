@@ -39,6 +39,7 @@ setup(
         "numpy>=1.26",
         "onnx>=1.16",
         "onnxruntime>=1.18",
+        "pydantic>=2.5",
         "pyroomacoustics>=0.10",
         "pystoi>=0.4",
         "pyyaml>=6",
