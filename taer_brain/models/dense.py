@@ -10,8 +10,6 @@ from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude, times_i
 from taer_brain.models.unet import CODE_WIDTH, start_small
 
-MASK_SCALE = 0.2  # slows the output layer, whose steps would otherwise swamp the zero-order term
-
 
 def output_maps(channels: int, filter_and_sum: bool) -> int:
     """How many values per bin `first_term` needs."""
@@ -44,7 +42,12 @@ class MaskSurrogate(DenseSurrogate):
     """The same layers, whose output is a complex mask on H(0), so that they need not learn to copy its phase.
 
     The first order's term is H(0). It appends that to the features, for the orders after it.
+    `scale` slows the output layer, whose steps would otherwise swamp H(0).
     """
+
+    def __init__(self, body: nn.Module, scale: float) -> None:
+        super().__init__(body)
+        self.scale = scale
 
     def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
         batch = term.shape[1]
@@ -54,7 +57,7 @@ class MaskSurrogate(DenseSurrogate):
         start = start.reshape(-1, batch, 2, BINS)
         view = torch.cat([log_size(magnitude(start)), along(term, start)], 2)
         mask, _ = super().forward(view, code, state)
-        real, imaginary = (MASK_SCALE * mask).split([1, 1], 2)
+        real, imaginary = (self.scale * mask).split([1, 1], 2)
         return real * start + imaginary * times_i(start), features
 
 

@@ -13,6 +13,8 @@ from taer_brain.models.taylor import Start, TaylorNet, check_settings
 from taer_brain.models.tcn import temporal_stack
 from taer_brain.models.unet import CODE_WIDTH, Decoder, Encoder, Style
 
+MASK_SCALE = 0.04  # below TaErLite's, since residual paths give larger outputs than its GRUs
+
 
 class UNetZeroOrder(nn.Module):
     """Encoder, temporal modules and decoder give the gain. R is the encoder's output, or a second encoder's."""
@@ -71,6 +73,6 @@ class TaEr(TaylorNet):
         def papers_surrogate() -> nn.Module:
             lstm = Projected(Recurrent(nn.LSTM, CODE_WIDTH, CODE_WIDTH, causal), residual=True)
             body = Chain([temporal_stack(style), lstm])
-            return MaskSurrogate(body) if mask_orders else DenseSurrogate(body)
+            return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
         super().__init__(zero_order, [(surrogate or papers_surrogate)() for _ in range(order)], channels, causal)

@@ -17,6 +17,7 @@ from taer_brain.models.unet import CODE_WIDTH, Encoder, Style, start_small
 
 ERB_BANDS = 32
 GAIN_WIDTH = 128
+MASK_SCALE = 0.2
 
 
 def erb_membership() -> Tensor:
@@ -93,7 +94,7 @@ class TaErLite(TaylorNet):
 
         def papers_surrogate() -> nn.Module:
             body = Projected(GroupedGRU(CODE_WIDTH, causal), residual=False)
-            return MaskSurrogate(body) if mask_orders else DenseSurrogate(body)
+            return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
         super().__init__(
             ErbZeroOrder(channels, causal, filter_and_sum, polar_input) if zero_order is None else zero_order,

@@ -50,8 +50,7 @@ def test_m4a_keeps_length_and_alignment(tmp_path, clean, noisy):
     assert signal.correlate(audio[:, 0], clean).argmax() == len(clean) - 1
 
 
-def test_a_video_keeps_its_picture(tmp_path, clean):
-    noisy = clean + hiss(len(clean))  # well above the codec's own noise
+def test_a_video_keeps_its_picture(tmp_path, clean, noisy):
     with av.open(tmp_path / "in.mp4", "w") as file:
         picture, sound = file.add_stream("mpeg4", 5, width=32, height=32), file.add_stream("aac", 16000, layout="mono")
         for shade in range(10):
@@ -66,7 +65,8 @@ def test_a_video_keeps_its_picture(tmp_path, clean):
             return [bytes(packet) for packet in file.demux(video=0) if packet.size]
 
     assert packets("out.mp4") == packets("in.mp4")
-    assert si_snr(read(tmp_path / "out.mp4")[0][:, 0], clean[:32000]) > si_snr(noisy[:32000], clean[:32000]) + 2
+    before, after = (si_snr(read(tmp_path / name)[0][:, 0], clean[:32000]) for name in ("in.mp4", "out.mp4"))
+    assert after > before + 2
 
 
 def test_a_file_object_is_read(tmp_path, noisy):
