@@ -61,7 +61,8 @@ def cost(name: str, flags: dict[str, str]) -> str:
 
 def costs() -> None:
     print("| Model file | Batch | Audio seconds per core-second | Memory (GB) |\n|---|---|---|---|")
-    forms = [(name, {}) for name in (*MODELS, "masknet")] + [("taerband", {"fast_kernels": "True"})]
+    forms: list[tuple[str, dict[str, str]]] = [(name, {}) for name in (*MODELS, "masknet")]
+    forms.append(("taerband", {"fast_kernels": "True"}))
     for name, flags in forms:
         with ProcessPoolExecutor(1) as process:
             print(process.submit(cost, name, flags).result(), flush=True)

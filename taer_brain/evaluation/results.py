@@ -115,6 +115,7 @@ def paired_test(first: Sequence[float], second: Sequence[float], metric: str) ->
     """Student's t on `second - first`. `p_better` is the one-tailed p-value for "the second is better"."""
     differences = np.subtract(second, first)
     mean = float(differences.mean())
+    t: float | None
     if differences.std() > 0:
         test = stats.ttest_rel(second, first)
         t, p_two_sided, interval = float(test.statistic), float(test.pvalue), test.confidence_interval()

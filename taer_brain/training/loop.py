@@ -46,6 +46,8 @@ class _Epoch:
 class ResumableBrain(sb.Brain):
     """All of this happens between the hooks, so a subclass may override any of those without calling `super()`."""
 
+    step: int
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.progress = Progress()

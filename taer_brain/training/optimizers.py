@@ -60,7 +60,10 @@ class MuonAdam(torch.optim.Adam):
         for item in params:
             name, parameter = item if isinstance(item, tuple) else ("", item)
             (matrices if muon and parameter.dim() >= 2 and _is_hidden(name) else others).append(parameter)
-        groups = [{"params": others}, {"params": matrices, "weight_decay": weight_decay, "momentum": 0.9}]
+        groups: list[dict[str, Any]] = [
+            {"params": others},
+            {"params": matrices, "weight_decay": weight_decay, "momentum": 0.9},
+        ]
         super().__init__(groups, lr, betas=(0.9, 0.99 if muon else 0.999))
 
     def step(self) -> None:  # type: ignore[override]
