@@ -175,8 +175,7 @@ class TaErBrain(ResumableBrain):
 
     def _end_validation(self, stats: dict[str, float], epoch: Any) -> None:
         """Log, write the model folder if it improves, and save a checkpoint."""
-        end_of_epoch = self._paused_step is None
-        if end_of_epoch:
+        if self._paused_step is None:
             loss = stats.get("loss", math.inf) if self._valid_loader is not None else self._train_stats["loss"]
             self.progress.end_epoch(loss)
             if self.annealing is not None:
@@ -195,7 +194,7 @@ class TaErBrain(ResumableBrain):
             return
         metric = self.hparams.best_metric
         run_on_main(self._keep_if_best, [stats])
-        self.checkpointer.save_checkpoint(stats, end_of_epoch)
+        self.checkpointer.save_checkpoint(stats, end_of_epoch=self._paused_step is None)
         self.checkpointer.delete_checkpoints(num_to_keep=0, ckpt_predicate=lambda c: INTRA_EPOCH_CKPT_FLAG in c.meta)
         count = max(self.hparams.keep_checkpoints, self.hparams.average_checkpoints)
         self.checkpointer.delete_checkpoints(num_to_keep=count, min_keys=["loss"], max_keys={metric} - {"loss"})
