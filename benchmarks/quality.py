@@ -1,4 +1,4 @@
-"""WB-PESQ, STOI and SI-SNR on simulated mixtures: by SNR, level, room, band and order, and beside a peer."""
+"""WB-PESQ, STOI and SI-SNR on simulated mixtures: by level, room, band and order, and the scenes of real calls."""
 
 import math
 from argparse import ArgumentParser
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from benchmarks import scenes
 from benchmarks.data import Utterance, add_data, load_data, mix
 from benchmarks.peers import Peer
 from taer_brain.data.pool import Pool
@@ -18,6 +19,8 @@ from taer_brain.runtime import enhance, load_model
 from taer_brain.simulation.augment import convolve, from_db, rms
 from taer_brain.simulation.draws import generator
 from taer_brain.simulation.rooms import RoomSpec
+
+SCENES = 20  # of each case
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]  # noisy, clean
 Enhancer = Callable[[np.ndarray], np.ndarray]
@@ -62,14 +65,22 @@ def main() -> None:
     add_data(parser, 80, (3, 8))
     parser.add_argument("--brief", action="store_true", help="the first row alone, for choosing between models")
     parser.add_argument("--peers", type=Path, help="a folder with UL-UNAS's graph")
+    parser.add_argument("--scenes", action="store_true", help="the table of long scenes alone")
+    parser.add_argument("--voices", type=Path, nargs="*", default=[], help="folders of real song or laughter")
+    parser.add_argument("--full-band", type=Path, help="a folder of clean speech at 44.1 or 48 kHz")
     options = parser.parse_args()
     (utterances, noise), model = load_data(options), load_model(options.model)
+    if not options.brief:
+        spread = [u.clean for u in utterances[:: max(1, len(utterances) // SCENES)]]
+        scenes.table(scenes.figures(scenes.Scenes(model, noise), spread, options.voices, options.full_band))
+    if options.scenes:
+        return
     ours = partial(enhance, model=model)
     mixed = [(mix(u.name, u.clean, noise, 5 * (number % 4)), u.clean) for number, u in enumerate(utterances)]
     if options.brief:
         row(options.model or "Shipped", mixed, ours)
         return
-    print("| Input | Before | After |\n|---|---|---|")
+    print("\n| Input | Before | After |\n|---|---|---|")
     for name, pairs in ({"0 to 15 dB": mixed} | conditions(utterances, noise, mixed)).items():
         row(name, pairs, np.asarray, ours)
     print("\n| On the first row's input | After |\n|---|---|")

@@ -2,8 +2,6 @@
 
 Its orders share their weights across frequency bands and output a filter, not a spectrum. Every term filters
 the same frames, so the series is summed on the coefficients and the filter is applied once.
-
-The recurrences are LSTMs because torch has a fused CPU kernel for them: they train three times faster than GRUs.
 """
 
 from collections.abc import Callable
@@ -15,35 +13,15 @@ from torch import Tensor, nn
 from taer_brain.framing import BINS
 from taer_brain.models.bands import BAND_SLOTS, BAND_VIEW, BANDS, SLOTS, Bands
 from taer_brain.models.beam import steer
+from taer_brain.models.blocks import LOG_FLOOR, BandBlock
 from taer_brain.models.layers import Recurrent, RunningMean, zeroed
+from taer_brain.models.look_ahead import LookAhead
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude, times_i
 from taer_brain.models.taylor import Start, TaylorNet, check_count, check_settings
 from taer_brain.models.top_band import TopBand
 
-LOG_FLOOR = 0.02
 MEAN_DECAY = 0.99  # per frame: a memory of one second
-
-
-class BandBlock(nn.Module):
-    """A recurrence over time that all bands share, then a gated exchange between the bands."""
-
-    def __init__(self, width: int, causal: bool) -> None:
-        super().__init__()
-        self.time_norm = nn.LayerNorm(width)
-        self.time = Recurrent(nn.LSTM, width, width, causal)
-        self.time_out = nn.Linear(width, width, bias=False)
-        self.band_norm = nn.LayerNorm(width)
-        self.own = nn.Linear(width, width)
-        self.shared = nn.Linear(width, width)
-        self.exchange = nn.Parameter(torch.eye(BANDS) + 0.05 * torch.randn(BANDS, BANDS))
-        self.band_out = nn.Linear(width, width, bias=False)
-
-    def forward(self, x: Tensor, state: State) -> Tensor:
-        """(time, batch, BANDS, width) -> the same."""
-        x = x + self.time_out(self.time(self.time_norm(x), state))
-        y = self.band_norm(x)
-        return x + self.band_out(nn.functional.silu(self.own(y)) * (self.exchange @ self.shared(y)))
 
 
 class BandSurrogate(nn.Module):
@@ -167,6 +145,7 @@ class TaErBand(TaylorNet):
     """The model behind the shipped weights. `surrogate` makes one module per order, in place of ours.
 
     `full_band` adds the gains above 8 kHz, and `detect_speech` a speech probability per frame.
+    `look_ahead` blocks make a last correction that looks both ways, so that the model no longer streams.
     """
 
     def __init__(
@@ -181,6 +160,7 @@ class TaErBand(TaylorNet):
         filter_and_sum: bool = False,
         full_band: bool = False,
         detect_speech: bool = False,
+        look_ahead: int = 0,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
@@ -189,10 +169,13 @@ class TaErBand(TaylorNet):
         check_count("width", width, 4)
         check_count("full_width", full_width, 2)
         check_count("taps", taps, 1)
+        check_count("look_ahead", look_ahead, 0)
         if zero_order is None:
             spatial = Spatial(channels, width, taps, causal, filter_and_sum) if channels > 1 else None
             zero_order = BandZeroOrder(width, full_width, taps, causal, spatial)
         surrogates = [surrogate() if surrogate else BandSurrogate(q, width, taps, causal) for q in range(1, order + 1)]
         detector = nn.Sequential(nn.Flatten(2), zeroed(nn.Linear(BANDS * width, 1))) if detect_speech else None
         top_band = TopBand() if full_band else None
-        super().__init__(zero_order, surrogates, channels, causal, detector=detector, top_band=top_band)
+        last = LookAhead(look_ahead) if look_ahead else None
+        streams = causal and not look_ahead
+        super().__init__(zero_order, surrogates, channels, streams, last, detector=detector, top_band=top_band)

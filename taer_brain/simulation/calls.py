@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
 
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.simulation import augment, voices
@@ -21,22 +20,12 @@ ROOM_TONE_DB = (-48, -32)  # against the talker
 QUIET_FILE_DBFS = (-68, -50)
 # A target of digital silence would teach a model to gate, and to cut the first word after a pause.
 KEPT_NOISE_DB = -45
-SPEAKING_DB = -25  # a frame's level against the talker's
-WORD_GAP_FRAMES = 25
 SCENE_RMS = 0.03
 
 
 class Scene(NamedTuple):
     noisy: np.ndarray  # (samples,)
     target: np.ndarray  # (samples,)
-    speaking: np.ndarray  # (hops,): one where somebody speaks, the gaps between words included
-
-
-def speaking_hops(voice: np.ndarray, hop: int) -> np.ndarray:
-    """Which hops of one talker's clean signal are speech."""
-    powers = np.pad(voice, (0, -len(voice) % hop)).reshape(-1, hop).var(1)
-    loud = powers > powers.mean() * from_db(SPEAKING_DB) ** 2
-    return ndimage.grey_closing(np.pad(loud, WORD_GAP_FRAMES), WORD_GAP_FRAMES)[WORD_GAP_FRAMES:-WORD_GAP_FRAMES]
 
 
 @dataclass
@@ -72,14 +61,13 @@ class Calls:
 
     def draw(self, rng: Generator, hops: int) -> Scene:
         noise, noise_level = self._noise_track(rng, hops)
-        heard, target, speaking = self._talk_track(rng, noise_level)
+        heard, target = self._talk_track(rng, noise_level)
         both = np.stack([heard + noise, target + noise * from_db(KEPT_NOISE_DB)])
         both = self._line(both, rng)
         for mute in self._mutes(rng, hops):
             both[:, mute] = 0
-            speaking[mute.start // self.hop : mute.stop // self.hop] = 0
         noisy, target = both * (SCENE_RMS / max(augment.rms(both[0]), 1e-6))
-        return Scene(noisy.astype(np.float32), target.astype(np.float32), speaking)
+        return Scene(noisy.astype(np.float32), target.astype(np.float32))
 
     def _hops(self, seconds: float) -> int:
         return round(seconds * FRAMES_PER_SECOND)
@@ -103,27 +91,27 @@ class Calls:
             start += length
         return track, levels
 
-    def _talk_track(self, rng: Generator, noise_level: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What the microphone hears of the talkers, what a model should give, and when they speak."""
+    def _talk_track(self, rng: Generator, noise_level: np.ndarray) -> np.ndarray:
+        """What the microphone hears of the talkers, and what a model should give: (2, samples)."""
         hops = len(noise_level)
-        track, speaking = np.zeros((2, hops * self.hop), np.float32), np.zeros(hops, np.float32)
+        track = np.zeros((2, hops * self.hop), np.float32)
         start = 0
         while True:
             if rng.random() < self.long_pause_share * (1 if start else 0.3):
                 start += self._hops(log_uniform(rng, *LONG_PAUSE_SECONDS))
             if start >= hops:
-                return track[0], track[1], speaking
-            turn, active = self._turn(rng, hops - start)
+                return track
+            turn = self._turn(rng, hops - start)
+            end = start + turn.shape[1] // self.hop
             # The mean of two draws keeps the whole range and spends most turns in its middle.
             snr_db = rng.uniform(*self.snr_db, size=rng.integers(1, 3)).mean()
-            if start + len(active) < hops and rng.random() < 0.1:
+            if end < hops and rng.random() < 0.1:
                 snr_db += 15  # somebody close to the microphone, whom a quieter talker follows
-            track[:, start * self.hop :][:, : turn.shape[1]] = turn * (noise_level[start] * from_db(snr_db))
-            speaking[start : start + len(active)] = active
-            start += len(active)
+            track[:, start * self.hop : end * self.hop] = turn * (noise_level[start] * from_db(snr_db))
+            start = end
 
-    def _turn(self, rng: Generator, most_hops: int) -> tuple[np.ndarray, np.ndarray]:
-        """One talker at unit RMS, often after a short pause: heard and wanted, (2, samples), and `speaking`."""
+    def _turn(self, rng: Generator, most_hops: int) -> np.ndarray:
+        """One talker at unit RMS, often after a short pause: heard and wanted, (2, samples)."""
         pause = min(self._hops(rng.uniform(0.1, 1.0)), most_hops // 2) if rng.random() < 0.4 else 0
         length = min(self._hops(rng.uniform(*TURN_SECONDS)), most_hops - pause)
         voice = self._voice(rng, max(length, self._hops(TURN_SECONDS[0])) * self.hop)[: (most_hops - pause) * self.hop]
@@ -136,7 +124,7 @@ class Calls:
             both = np.stack([augment.convolve(voice, r) for r in (response, augment.early_part(response, self.rate))])
         if rng.random() < self.room_tone_share:
             both += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
-        return both, speaking_hops(voice, self.hop)
+        return both
 
     def _voice(self, rng: Generator, samples: int) -> np.ndarray:
         """About `samples` of one voice, at unit RMS. Speed moves its pitch and its formants."""

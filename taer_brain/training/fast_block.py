@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from taer_brain.models.blocks import BandBlock
 from taer_brain.models.state import State
-from taer_brain.models.taerband import BandBlock
 from taer_brain.training import block_kernels as kernels
 
 

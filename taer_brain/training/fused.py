@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from torch import nn
 
 from taer_brain.errors import TaErError
-from taer_brain.models.taerband import BandBlock
+from taer_brain.models.blocks import BandBlock
 
 
 def use_kernels(model: nn.Module) -> None:

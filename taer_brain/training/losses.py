@@ -3,10 +3,31 @@
 import torch
 from torch import Tensor, nn
 
+from taer_brain.framing import BINS, HOP
 from taer_brain.models.state import State
 from taer_brain.models.stft import STFT, compress, frame_count, magnitude, power, to_hops
 from taer_brain.models.taylor import Series, sample_mask
 from taer_brain.training.perceptual import Disturbance
+
+DETECTOR_WEIGHT = 0.02
+SPEAKING_POWER = 10**-2.5  # a hop's, against the mean of its utterance
+AUDIBLE_POWER = 10**-2  # an utterance's, against its mixture's
+WORD_GAP_HOPS = 25
+
+
+def speaking(target: Tensor) -> Tensor:
+    """(batch, samples), with the mixture at unit RMS -> (batch, hops): one in speech and in the gaps between words."""
+    powers = nn.functional.pad(target, (0, -target.shape[1] % HOP)).unflatten(1, (-1, HOP)).var(2)
+    mean = powers.mean(1, keepdim=True)
+    loud = ((powers > mean * SPEAKING_POWER) & (mean > AUDIBLE_POWER)).float()
+    widened = nn.functional.max_pool1d(nn.functional.pad(loud, (WORD_GAP_HOPS - 1,) * 2), WORD_GAP_HOPS, 1)
+    return -nn.functional.max_pool1d(-widened, WORD_GAP_HOPS, 1)
+
+
+def _detection_error(logits: Tensor, target: Tensor, mask: Tensor) -> Tensor:
+    labels, real = speaking(target), mask[:, ::HOP]
+    errors = nn.functional.binary_cross_entropy_with_logits(logits[1:, :, 0].T, labels, reduction="none")
+    return (errors * real).sum() / real.sum().clamp(min=1)
 
 
 def _frame_mask(series: Series, target: Tensor, lengths: Tensor) -> Tensor:
@@ -40,7 +61,10 @@ class SpectrumLoss(nn.Module):
 
 
 class ListeningLoss(nn.Module):
-    """Ours, on the output waveform: strongly compressed spectra, the SNR and a model of audible disturbance."""
+    """Ours, on the output waveform: strongly compressed spectra, the SNR and a model of audible disturbance.
+
+    It also trains the model's speech detector, if there is one.
+    """
 
     window: Tensor
 
@@ -81,6 +105,8 @@ class ListeningLoss(nn.Module):
             loss = loss + self.perceptual_weight * self.disturbance(energy, clean_energy).mean()
         if self.envelope_weight:
             loss = loss + self.envelope_weight * self.disturbance.envelope_error(energy, clean_energy).mean()
+        if series.speech is not None:
+            loss = loss + DETECTOR_WEIGHT * _detection_error(series.speech, target, mask)
         return loss
 
     def _spectrum(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -88,3 +114,24 @@ class ListeningLoss(nn.Module):
         frames = nn.functional.pad(x, (256, 256)).unfold(1, 512, 256) * self.window
         parts = torch.view_as_real(torch.fft.rfft(frames)).permute(3, 0, 1, 2).contiguous()
         return parts, (parts * parts).sum(0) + 1e-8
+
+
+class TopBandLoss(nn.Module):
+    """For rates above 16 kHz: the error of strongly compressed magnitudes above 8 kHz."""
+
+    def __init__(self, exponent: float = 0.3, lost_speech_weight: float = 3.0) -> None:
+        super().__init__()
+        self.exponent = exponent
+        self.lost_speech_weight = lost_speech_weight
+
+    def forward(self, series: Series, target: Tensor, lengths: Tensor) -> Tensor:
+        hop = series.hops.shape[2]
+        window = torch.hann_window(2 * hop, device=target.device) * HOP**0.5 / hop
+        level = _mixture_level(series, torch.ones_like(series.level)).reshape(-1, 1)
+        # The level is that of the lower band, which may be silent under a loud whine.
+        level = torch.maximum(level, series.level.mean(0).reshape(-1, 1))
+        both = torch.stack([series.waveform(target.shape[1]), target]) * sample_mask(target, lengths) / level
+        spectra = torch.fft.rfft(both.unfold(2, 2 * hop, hop) * window)[..., BINS:]
+        size, clean_size = (spectra.real.square() + spectra.imag.square() + 1e-7) ** (self.exponent / 2)
+        error = size - clean_size
+        return (error.square() * torch.where(error < 0, self.lost_speech_weight, 1.0)).mean()

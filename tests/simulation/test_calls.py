@@ -4,7 +4,7 @@ from scipy import signal
 
 from taer_brain.audio.reading import resample
 from taer_brain.simulation import augment, backgrounds, voices
-from taer_brain.simulation.calls import Calls, speaking_hops
+from taer_brain.simulation.calls import Calls
 from tests.support import hiss, level_db
 
 
@@ -30,26 +30,19 @@ def test_any_scene_is_finite_repeatable_and_as_long_as_asked(clean, seed):
     shares = {name: 0.3 for name in vars(Calls) if name.endswith("_share")}
     calls = Calls(Loop(resample(clean, 16000, rate)), Loop(hiss(rate)), rate, **shares)
     scene, again = (calls.draw(np.random.default_rng(seed), hops) for _ in range(2))
-    assert [len(part) for part in scene] == [hops * rate // 100, hops * rate // 100, hops]
+    assert [len(part) for part in scene] == [hops * rate // 100] * 2
     assert np.isfinite([scene.noisy, scene.target]).all()
     np.testing.assert_array_equal(scene.target, again.target)
 
 
 def test_long_scenes_have_long_pauses_and_mutes(clean):
     calls = Calls(Loop(clean), Loop(hiss(16000)), long_pause_share=0.5, mute_share=0.5, clean_share=0)
-    noisy, target, speaking = calls.draw(np.random.default_rng(1), 9000)
-    muted = ~noisy.reshape(-1, 160).any(1)
-    assert muted.sum() > 50
-    assert not speaking[muted].any()
-    assert np.diff(np.flatnonzero(np.r_[1, speaking, 1])).max() > 1000
-    by_hop = target.reshape(-1, 160)
-    assert level_db(by_hop[speaking > 0]) > level_db(by_hop[speaking == 0]) + 20
-
-
-def test_gaps_between_words_count_as_speech_and_pauses_do_not():
-    on = np.repeat([0, 1, 0, 1, 0, 1], [5, 20, 10, 20, 60, 20])
-    expected = np.repeat([0, 1, 0, 1], [5, 50, 60, 20])
-    np.testing.assert_array_equal(speaking_hops(hiss(len(on) * 160) * np.repeat(on, 160), 160), expected)
+    noisy, target = (x.reshape(-1, 160).std(1) for x in calls.draw(np.random.default_rng(1), 9000))
+    assert (noisy == 0).sum() > 50
+    assert not target[noisy == 0].any()
+    heard = np.flatnonzero(target > noisy / 100)
+    assert np.diff(np.r_[0, heard, 9000]).max() > 1000
+    assert len(heard) > 500
 
 
 def periodicity(x):
