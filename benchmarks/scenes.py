@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import soundfile as sf
 from numpy.random import Generator
 from scipy import fft
 
@@ -99,8 +98,8 @@ class Scenes:
             before, left = (band(x[pause], 8000, WIDE, WIDE) for x in (noisy, self.run(noisy, WIDE)))
             yield f"Fall of {name} above 8 kHz in a pause", "20", change_db(before, left)
 
-    def clean_top_band(self, wide: np.ndarray, rate: int) -> Figures:
-        before, left = (band(x, 8000, rate, rate) for x in (wide, self.run(wide, rate)))
+    def clean_top_band(self, wide: np.ndarray) -> Figures:
+        before, left = (band(x, 8000, WIDE, WIDE) for x in (wide, self.run(wide, WIDE)))
         yield "Level above 8 kHz of clean speech", "-2", change_db(left, before)
 
     def rumble(self, speech: np.ndarray, rng: Generator) -> Figures:
@@ -131,8 +130,7 @@ def figures(
         for number, file in enumerate(find_audio(folder)[: len(utterances)]):
             yield from scenes.kept(f"recorded {folder.name}", load(file)[:, 0], generator(0, folder.name, 0, number))
     for file in find_audio(full_band)[: len(utterances)] if full_band else ():
-        audio, rate = sf.read(file, dtype="float32", always_2d=True)
-        yield from scenes.clean_top_band(audio[:, 0], rate)
+        yield from scenes.clean_top_band(load(file, WIDE)[:, 0])
 
 
 def table(found: Figures) -> None:

@@ -12,6 +12,9 @@ width: 40  # features per band
 full_width: 128  # features of the full-band recurrence
 taps: 2  # frames that each order's filter weighs
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
+full_band: False  # gains above 8 kHz. Until `--calls --sample_rate 48000` trains them, they follow the band below
+detect_speech: False  # a speech probability per frame
+look_ahead: 0  # blocks in a last correction that looks both ways; the model then no longer streams
 
 model: !new:taer_brain.models.TaErBand
     order: !ref <order>
@@ -21,6 +24,9 @@ model: !new:taer_brain.models.TaErBand
     full_width: !ref <full_width>
     taps: !ref <taps>
     filter_and_sum: !ref <filter_and_sum>
+    full_band: !ref <full_band>
+    detect_speech: !ref <detect_speech>
+    look_ahead: !ref <look_ahead>
 
 snr_weight: 0.012
 perceptual_weight: 0.15

@@ -1,23 +1,24 @@
-"""Make a run's model the shipped one: python tools/ship.py RUN/model. The card is kept, and needs new figures."""
+"""Make a run's model a shipped one: python tools/ship.py RUN/model NAME. The card is kept, and needs new figures."""
 
-import shutil
 import sys
 from pathlib import Path
 
 from taer_brain.export.shipping import save_all_orders
+from taer_brain.models.cost import describe
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import DEFAULT_MODEL, SETTINGS_FILE, SHIPPED, WEIGHTS_FILE
+from taer_brain.storage.facts import write_facts
+from taer_brain.storage.sources import CARD_FILE, DEFAULT_MODEL, SHIPPED
 
 
 def main() -> None:
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    source, target = Path(sys.argv[1]), SHIPPED / DEFAULT_MODEL
-    model = storage.load(source).model
-    target.mkdir(parents=True, exist_ok=True)
-    for name in (SETTINGS_FILE, WEIGHTS_FILE):
-        shutil.copyfile(source / name, target / name)
+    source, target = Path(sys.argv[1]), SHIPPED / (sys.argv[2] if len(sys.argv) == 3 else DEFAULT_MODEL)
+    model, blueprint, _ = storage.load(source)
+    card = target / CARD_FILE if (target / CARD_FILE).exists() else source / CARD_FILE
+    storage.save(target, model, blueprint, card.read_text(encoding="utf-8"))
     save_all_orders(model, target)
+    write_facts(target, [describe(model, order) for order in range(model.order + 1)])
 
 
 if __name__ == "__main__":

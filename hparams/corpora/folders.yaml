@@ -19,6 +19,8 @@ data_folder: null  # where their relative paths and {data_root} start; by defaul
 # Mixing. A share is the chance that an example gets that treatment.
 train_mixtures: 10000  # per epoch
 valid_mixtures: 200
+speech_weights: null  # how often each folder directly under --speech is drawn, as in "{read: 4, children: 1}"
+noise_weights: null
 min_speech_range_db: 0.0  # leave out speech whose pauses lie less than this below its loud parts
 snr_db_range: [-5, 25]
 clean_share: 0.04

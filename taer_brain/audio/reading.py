@@ -266,11 +266,11 @@ def check_file_rate(reader: Reader) -> None:
         )
 
 
-def load(path: Source) -> np.ndarray:
-    """A whole file at 16 kHz: (samples, channels)."""
+def load(path: Source, rate: int = RATE) -> np.ndarray:
+    """A whole file at `rate`: (samples, channels)."""
     with Reader(path) as reader:
         check_file_rate(reader)
-        return resample(reader.read(), reader.header.rate)
+        return resample(reader.read(), reader.header.rate, rate)
 
 
 def load_mono(path: Source) -> np.ndarray:

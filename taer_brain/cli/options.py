@@ -39,7 +39,7 @@ def add_access(parser: ArgumentParser) -> None:
 
 
 def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder, Hub id or .onnx file") -> None:
-    parser.add_argument("--model", help=f"{kinds} (default: taerband, which is shipped)")
+    parser.add_argument("--model", help=f"{kinds} (shipped: taerband, the default, and taerband-offline)")
     parser.add_argument("--order", type=int, metavar="Q", help="cut the series at this order, for speed")
     add_access(parser)
 

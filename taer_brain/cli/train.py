@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(f"--{name}", metavar="DIR", help=meaning)
     for name, meaning in MANIFESTS.items():
         parser.add_argument(f"--{name}", metavar="MANIFEST", help=meaning)
+    parser.add_argument("--calls", action="store_true", help="mix long scenes, and carry the state through them")
     parser.add_argument("-o", "--output", "--output-folder", "--output_folder", metavar="DIR", help="the run's folder")
     parser.add_argument("--hparams", help="taerband (default), taerlite, taer, masknet or a YAML file")
     parser.add_argument("--init", metavar="MODEL", help="start from this model; taerband is the shipped one")
@@ -38,8 +39,9 @@ def run(options: Namespace) -> None:
     from taer_brain.training.config import split_flags
     from taer_brain.training.run import recipe
 
+    corpus = "calls" if options.calls else "folders"
     if options.list_settings:
-        print(recipe.help_text("folders"))
+        print(recipe.help_text(corpus))
         return
     folders = [name.replace("-", "_") for name in (*FOLDERS, "output")]
     named = {f"{name}_folder": getattr(options, name) for name in folders}
@@ -47,5 +49,6 @@ def run(options: Namespace) -> None:
     named |= {"init": options.init, "max_minutes": options.max_minutes}
     flags = {key: value for key, value in named.items() if value is not None} | split_flags(options.settings)
     program = ["taer", "train", *(["--hparams", Path(options.hparams).name] if options.hparams else [])]
-    with recipe.started("folders", options.hparams, flags, program) as experiment:
+    program += ["--calls"] if options.calls else []
+    with recipe.started(corpus, options.hparams, flags, program) as experiment:
         recipe.fit_and_test(experiment)

@@ -1,24 +1,22 @@
 """The user's own data: speech and noise to mix, folders of pairs, or manifests."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from taer_brain.corpora.layout import ANY_AUDIO, Layout
-from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
-from taer_brain.data.clips import decode_once
+from taer_brain.corpora.layout import Layout
+from taer_brain.corpora.sources import Sources, Weights
+from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures, Recorded
 from taer_brain.data.manifests import read_manifest
-from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
-from taer_brain.framing import RATE
 from taer_brain.simulation.mixing import Mixer
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
 MIXING_SETTINGS = (
     *("train_mixtures", "valid_mixtures", "min_speech_range_db", "snr_db_range", "clean_share", "noise_only_share"),
     *("reverb_share", "band_limit_share", "clipping_share", "room_tone_share", "rounding_share"),
+    *("speech_weights", "noise_weights"),
 )
 
 
@@ -44,6 +42,8 @@ def prepare(
     cache_folder: Path,
     room_tone_share: float = 0.0,
     rounding_share: float = 0.0,
+    speech_weights: Weights = None,
+    noise_weights: Weights = None,
     train_manifest: str | None = None,
     valid_manifest: str | None = None,
     test_manifest: str | None = None,
@@ -80,34 +80,12 @@ def prepare(
         raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
     if channels != 1:
         raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
-    speech_layout = Layout(speech_folder, ANY_AUDIO, "--speech")
-    speech, noise = speech_layout.audio("speech"), Layout(noise_folder, ANY_AUDIO, "--noise").audio("noise")
-    if valid_speech_folder:
-        valid_speech = Layout(valid_speech_folder, ANY_AUDIO, "--valid-speech").audio("speech")
-    else:
-        speech, valid_speech = hold_out_speakers(speech, speech_layout.root, valid_share)
-    if valid_noise_folder:
-        valid_noise = Layout(valid_noise_folder, ANY_AUDIO, "--valid-noise").audio("noise")
-    else:
-        noise, valid_noise = hold_out_noises(noise, valid_share)
-    if shared := {file.resolve() for file in speech + noise} & {file.resolve() for file in valid_speech + valid_noise}:
-        raise InputError(f"{min(shared)} would serve both training and validation; use folders that do not overlap")
-
-    notes: list[str] = []
-
-    def pool(files: Sequence[Path], kind: str, least_db: float = 0.0) -> Pool:
-        decoded = decode_once(files, cache_folder)
-        clips = [clip for clip, range_db in decoded if range_db is not None and range_db >= least_db]
-        silent = sum(range_db is None for _, range_db in decoded)
-        hours = sum(clip.samples for clip in clips) / RATE / 3600
-        notes.append(f"{kind.capitalize()}: {len(clips):,} files, {hours:.2f} h; {silent} silent file(s) set aside")
-        if least_db:
-            notes[-1] += f", and {len(decoded) - silent - len(clips)} with less than {least_db:g} dB of dynamic range"
-        return Pool(clips, kind)
-
+    sources = Sources(cache_folder, valid_share)
+    speech, valid_speech = sources.speech(speech_folder, valid_speech_folder, speech_weights, min_speech_range_db)
+    noise, valid_noise = sources.noise(noise_folder, valid_noise_folder, noise_weights)
     mixer = Mixer(
-        pool(speech, "training speech", min_speech_range_db),
-        pool(noise, "training noise"),
+        speech,
+        noise,
         snr_db=snr_db_range,
         clean_share=clean_share,
         noise_only_share=noise_only_share,
@@ -117,13 +95,8 @@ def prepare(
         room_tone_share=room_tone_share,
         rounding_share=rounding_share,
     )
-    valid_mixer = replace(
-        mixer,
-        speech=pool(valid_speech, "validation speech", min_speech_range_db),
-        noise=pool(valid_noise, "validation noise"),
-        vary_voices=False,
-    )
-    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), test, notes)
+    valid_mixer = replace(mixer, speech=valid_speech, noise=valid_noise, vary_voices=False)
+    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), test, sources.notes)
 
 
 def _pairs(

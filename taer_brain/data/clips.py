@@ -23,7 +23,7 @@ INDEX_FORMAT = 1
 
 
 class Clip(NamedTuple):
-    """A file that reads at 16 kHz, whatever its own rate."""
+    """A file that reads at 16 kHz, or any rate that is asked for, whatever its own."""
 
     path: str
     rate: int
@@ -33,23 +33,27 @@ class Clip(NamedTuple):
 
     @property
     def samples(self) -> int:
-        return self.frames * RATE // self.rate
+        return self.samples_at(RATE)
+
+    def samples_at(self, rate: int) -> int:
+        return self.frames * rate // self.rate
 
     @property
     def name(self) -> str:
         return Path(self.path).stem
 
-    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        """(samples, channels): up to `count` samples from `start`, both counted at 16 kHz. Bad samples are zero."""
-        count = self.samples - start if count is None else min(count, self.samples - start)
-        first = start * self.rate // RATE
-        last = min(self.frames, first + -(-count * self.rate // RATE) + 1)
+    def read(self, start: int = 0, count: int | None = None, rate: int = RATE) -> np.ndarray:
+        """(samples, channels): up to `count` samples from `start`, both counted at `rate`. Bad samples are zero."""
+        left = self.samples_at(rate) - start
+        count = left if count is None else min(count, left)
+        first = start * self.rate // rate
+        last = min(self.frames, first + -(-count * self.rate // rate) + 1)
         with Reader(self.path) as reader:
             audio = reader.read((self.offset or 0) + first, (self.offset or 0) + last)
         if not np.isfinite(audio).all():
             logger.warning("%s holds NaN or infinite samples; they are read as zero", self.path)
             audio = np.nan_to_num(audio, posinf=0, neginf=0)
-        return resample(audio, self.rate)[:count]
+        return resample(audio, self.rate, rate)[:count]
 
 
 def _cached_map(work: Callable[[Path], Any], paths: Sequence[Path], cache: Path, title: str) -> list[Any]:
@@ -95,22 +99,23 @@ def index(paths: Sequence[Path], cache_folder: Path) -> list[Clip]:
     return [Clip(str(path), *header) for path, header in zip(paths, headers, strict=True)]
 
 
-def decode_once(paths: Sequence[Path], cache_folder: Path) -> list[tuple[Clip, float | None]]:
+def decode_once(paths: Sequence[Path], cache_folder: Path, rate: int = RATE) -> list[tuple[Clip, float | None]]:
     """Decode files for mixing, so that drawing a segment costs next to nothing.
 
     Each comes with its dynamic range in dB (loud frames over quiet frames), or None if it is silent.
     """
-    cache_folder = cache_folder.absolute()
+    cache_folder = cache_folder.absolute() / ("" if rate == RATE else str(rate))
+    frame = rate // 50
 
     def copy_of(path: Path) -> Path:
         return cache_folder / "decoded" / f"{hashlib.sha1(os.fsencode(path)).hexdigest()}.wav"
 
     def decode(path: Path) -> list[Any]:
-        audio = np.nan_to_num(load(path), posinf=0, neginf=0)
+        audio = np.nan_to_num(load(path, rate), posinf=0, neginf=0)
         peak = float(np.abs(audio).max(initial=0))
         with atomic(copy_of(path)) as partial:
-            sf.write(partial, audio * (0.99 / peak) if peak else audio, RATE, "PCM_16")
-        frames = audio[: len(audio) // 320 * 320].reshape(-1, 320 * audio.shape[1])
+            sf.write(partial, audio * (0.99 / peak) if peak else audio, rate, "PCM_16")
+        frames = audio[: len(audio) // frame * frame].reshape(-1, frame * audio.shape[1])
         if not peak or not len(frames):
             return [audio.shape[1], len(audio), None]
         quiet, loud = np.percentile((frames / peak).var(1) + 1e-12, [5, 95])
@@ -122,4 +127,4 @@ def decode_once(paths: Sequence[Path], cache_folder: Path) -> list[tuple[Clip, f
     for path in paths:
         if not copy_of(path).exists():
             decode(path)
-    return [(Clip(str(copy_of(p)), RATE, *result[:2]), result[2]) for p, result in zip(paths, results, strict=True)]
+    return [(Clip(str(copy_of(p)), rate, *result[:2]), result[2]) for p, result in zip(paths, results, strict=True)]

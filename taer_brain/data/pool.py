@@ -3,12 +3,14 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
 from taer_brain.data.clips import Clip
 from taer_brain.errors import InputError
+from taer_brain.framing import RATE
 from taer_brain.simulation.draws import random_start
 
 logger = logging.getLogger(__name__)
@@ -21,9 +23,9 @@ class Pool:
     Headers do not show silence, so a silent file is set aside, and counted in the log, when it is first met.
     """
 
-    def __init__(self, clips: Sequence[Clip], kind: str, highest_peak: float = math.inf) -> None:
+    def __init__(self, clips: Sequence[Clip], kind: str, highest_peak: float = math.inf, rate: int = RATE) -> None:
         self.clips = [clip for clip in clips if clip.samples]
-        self.kind, self.highest_peak = kind, highest_peak
+        self.kind, self.highest_peak, self.rate = kind, highest_peak, rate
         self.silent = {clip.path for clip in clips if not clip.samples}
         if not self.clips:
             raise InputError(f"no {kind} file holds any sound; give a folder of {kind} recordings")
@@ -35,7 +37,8 @@ class Pool:
         """Up to `samples` of one channel of one clip, neither silent nor above `highest_peak`."""
         for _ in range(TRIES):
             clip = self.clips[int(np.searchsorted(self._edges, rng.random() * self._edges[-1]))]
-            audio = clip.read(random_start(rng, clip.samples, samples), samples)[:, rng.integers(clip.channels)]
+            start = random_start(rng, clip.samples_at(self.rate), samples)
+            audio = clip.read(start, samples, self.rate)[:, rng.integers(clip.channels)]
             if 0 < np.abs(audio).max(initial=0) <= self.highest_peak:
                 return audio
             if not audio.any() and clip.path not in self.silent and not clip.read().any():
@@ -51,3 +54,20 @@ class Pool:
             out[filled : filled + len(audio)] = audio
             filled += len(audio) + gap
         return out
+
+
+@dataclass
+class WeightedPools:
+    """Each draw comes from one of the pools, chosen by its weight."""
+
+    pools: list[Pool]
+    weights: list[float]
+
+    def piece(self, rng: Generator, samples: int | None) -> np.ndarray:
+        return self._choose(rng).piece(rng, samples)
+
+    def segment(self, rng: Generator, samples: int) -> np.ndarray:
+        return self._choose(rng).segment(rng, samples)
+
+    def _choose(self, rng: Generator) -> Pool:
+        return self.pools[rng.choice(len(self.pools), p=np.divide(self.weights, sum(self.weights)))]

@@ -4,7 +4,7 @@ import torch
 from torch import nn
 from torch.utils.flop_counter import FlopCounterMode
 
-from taer_brain.framing import FRAMES_PER_SECOND, HOP
+from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE, WINDOW
 from taer_brain.models.attention import REACH, Attention
 from taer_brain.models.layers import CumulativeNorm, TimeConv
 from taer_brain.models.taerband import Taps
@@ -38,3 +38,26 @@ def frames_seen(module: nn.Module) -> int:
 def remembers(module: nn.Module) -> bool:
     """Whether a recurrence or a cumulative norm reaches beyond that field."""
     return any(isinstance(child, nn.RNNBase | CumulativeNorm) for child in module.modules())
+
+
+def describe(model: TaylorNet, order: int | None = None) -> dict[str, str]:
+    """What `taer info` prints."""
+    order = model.order if order is None else order
+    macs = macs_per_second(model, order)
+    cut_off = sum(p.numel() for p in model.surrogates[order:].parameters())
+    parameters = sum(p.numel() for p in model.parameters()) - cut_off
+    field = f"{frames_seen(model.zero_order)} frame(s) in the zero-order module"
+    if order:
+        field += f", {frames_seen(model.surrogates[0])} in each order"
+    if remembers(model):
+        field += "; unbounded through recurrences and norms"
+    milliseconds = f"{1000 * WINDOW // RATE} ms (the window; the hop is {1000 * HOP // RATE} ms)"
+    kind = "causal" if model.causal else "non-causal"
+    return {
+        "model": f"{type(model).__name__}, order {order}, {model.channels} channel(s), {kind}",
+        "rates": f"{', '.join(map(str, model.rates))} Hz",
+        "parameters": f"{parameters:,} ({parameters / 1e6:.2f} M)",
+        "MAC/s": f"{macs / 1e9:.3f} G",
+        "receptive field": field,
+        "latency": milliseconds if model.causal else "the whole utterance",
+    }

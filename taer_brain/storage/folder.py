@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from taer_brain import models, tagged_yaml
 from taer_brain.errors import ModelError
 from taer_brain.files import atomic
-from taer_brain.framing import RATE
+from taer_brain.framing import HOP, RATE
 from taer_brain.models import TaylorNet
 from taer_brain.models.plain import WaveformModel, as_enhancer
 from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, first_line
@@ -65,7 +65,7 @@ def save(
         weights = average_state_dicts([*average_with, weights])
     with atomic(folder) as partial:
         partial.mkdir()
-        (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model.channels), encoding="utf-8")
+        (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model), encoding="utf-8")
         (partial / CARD_FILE).write_text(card, encoding="utf-8", errors="backslashreplace")
         torch.save(weights, partial / WEIGHTS_FILE)
         for name in re.findall(r"!\w+:(\w+)\.", tagged_yaml.dump(blueprint)) if code_folder else ():
@@ -73,10 +73,21 @@ def save(
                 shutil.copy(module, partial)
 
 
-def _settings_text(blueprint: Tagged, channels: int) -> str:
+def _framing(model: TaylorNet) -> dict[str, Any]:
+    """`sample_rate` is that of SpeechBrain's calls, which name no rate."""
+    return {
+        "sample_rate": RATE,
+        "sample_rates": list(model.rates),
+        "hop_seconds": HOP / RATE,
+        "delay_seconds": HOP / RATE,
+    }
+
+
+def _settings_text(blueprint: Tagged, model: TaylorNet) -> str:
+    channels = model.channels
     settings = {
         "format_version": FORMAT_VERSION,
-        "sample_rate": RATE,
+        **_framing(model),
         "model": blueprint,
         "modules": {
             "enhance_model": Tagged(FOR_SPEECHBRAIN, {"model": Tagged("ref", "<model>"), "channels": channels})
@@ -123,6 +134,9 @@ def load(
     if trust and any(folder.glob("*.py")):
         sys.path.append(str(folder.absolute()))
     model = build(blueprint, trust=trust, channels=_channels(settings))
+    for key, own in _framing(model).items():
+        if settings.get(key, own) != own:
+            raise ModelError(f"{path} states {key} {settings[key]}, and its model has {own}; restore that value")
     load_weights(model, weights or folder / WEIGHTS_FILE)
     return Stored(model.eval(), blueprint, plain)
 

@@ -1,7 +1,7 @@
 """The one Brain, for every model and corpus."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,8 +71,21 @@ class TaErBrain(ResumableBrain):
             use_kernels(self.model)
         if self.model.order == 0 or self.model is not modules["model"]:
             self.find_unused_parameters = True  # nothing reads R
+        if self.model.top_band is not None or self.model.detector is not None:
+            self.find_unused_parameters = True  # not every rate and loss reaches them
+        if self.hparams.train_only:
+            self.train_only(self.hparams.train_only)
         if self.distributed_launch or self.compile:
             self.modules["model"] = Caller(modules["model"])
+
+    def train_only(self, parts: Sequence[str]) -> None:
+        """Freeze all of the model but these modules of it."""
+        known = [name for name, part in self.model.named_children() if list(part.parameters())]
+        for name in sorted(set(parts) - set(known)):
+            raise InputError(f"the model has no part {name} to train; it has {', '.join(known)}")
+        for name, part in self.model.named_children():
+            if name not in parts:
+                part.requires_grad_(False)
 
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
         """The `Series` has the output as `waveform(samples)`, and the spectra behind it."""

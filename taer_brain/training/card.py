@@ -54,7 +54,7 @@ def model_card(
     return f"""{_HEAD}
 # {type(unwrapped(model)).__name__} speech enhancer
 
-An enhancer for 16 kHz speech: {kind}.
+An enhancer for speech at {", ".join(map(str, model.rates))} Hz: {kind}.
 
 ```python
 from taer_brain import TaErEnhancer

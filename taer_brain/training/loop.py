@@ -54,6 +54,7 @@ class ResumableBrain(sb.Brain):
         self.rank, self.world = rank_and_world()
         self.annealing: Annealing | None = None
         self.last_lr = 0.0
+        self.rate = RATE  # of the batches
         self._paused_step: int | None = None  # the epoch's step, during a validation within it
         self._bad_in_a_row = 0
         if self.checkpointer is not None:
@@ -208,7 +209,7 @@ class ResumableBrain(sb.Brain):
         audio_seconds = 0.0
         if hasattr(batch, "noisy_sig"):
             noisy, lengths = batch.noisy_sig
-            audio_seconds = float(lengths.sum()) * noisy.shape[1] / RATE
+            audio_seconds = float(lengths.sum()) * noisy.shape[1] / self.rate
         own_seconds = seconds if self.rank == 0 else 0.0
         seconds, audio_seconds, signalled = total(own_seconds, audio_seconds, sigterm, device=self.device)
         self.progress.seconds += seconds

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 # Tables and the layers that start at or near zero do better with Adam.
-_NOT_FOR_MUON = ("position", "exchange", "output.", "cues.", "weights.", "feedback.", "decoder.stages.4.")
+_NOT_FOR_MUON = ("position", "exchange", "output.", "cues.", "weights.", "feedback.", "detector.", "decoder.stages.4.")
 
 
 def orthogonalise(matrix: Tensor) -> Tensor:

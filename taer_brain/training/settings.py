@@ -49,6 +49,7 @@ RANGE = Kind(
 NAME = Kind("a name", str | None, verbatim=True)
 PATH = Kind("a path", Any, verbatim=True)
 WORDS = Kind("a list of names", list[str] | None, listed=True)
+WEIGHTS = Kind("a number for each folder, as in {read: 4, children: 1}", dict[str, AMOUNT.type] | None)  # type: ignore[name-defined]
 OBJECT = Kind("an object", Any)
 PRECISION = one_of("fp32", "fp16", "bf16")
 
@@ -73,6 +74,7 @@ TRAINING = {
     "pair_augmenter": Setting(OBJECT, None, "one for input and target alike, such as SpeedPerturb"),
     "best_metric": Setting(one_of("loss", *SIGNAL_METRICS), "loss", "chooses the best checkpoint"),
     "init": Setting(NAME, None, "weights to start from: a folder, a checkpoint, a shipped name or a Hub id"),
+    "train_only": Setting(WORDS, None, "parts of the model, such as post_filter; the rest is frozen"),
     "brain_class": Setting(OBJECT, None, "a subclass of TaErBrain, as !name:module.Class"),
 }
 # These may.
@@ -111,13 +113,17 @@ DEFAULTS = {key: setting.default for key, setting in SETTINGS.items()}
 # These take their values from a model file, a corpus file or SpeechBrain's run options.
 _KEYS_BY_KIND = [
     (SWITCH, "causal filter_and_sum separate_encoder unet_blocks polar_input mask_orders"),
-    (WHOLE, "order ckpt_interval_steps"),
+    (SWITCH, "full_band detect_speech"),
+    (WHOLE, "order look_ahead ckpt_interval_steps"),
     (COUNT, "channels width full_width taps layers grad_accumulation_factor"),
-    (COUNT, "train_mixtures valid_mixtures test_mixtures train_rooms valid_rooms"),
-    (POSITIVE, "lr max_grad_norm clip_seconds"),
+    (COUNT, "train_mixtures valid_mixtures test_mixtures train_rooms valid_rooms steps_per_epoch valid_scenes"),
+    (POSITIVE, "lr max_grad_norm clip_seconds longest_scene_seconds valid_scene_seconds"),
     (AMOUNT, "snr_weight perceptual_weight envelope_weight min_speech_range_db"),
     (SHARE, "valid_share clean_share noise_only_share reverb_share band_limit_share clipping_share"),
-    (SHARE, "room_tone_share rounding_share"),
+    (SHARE, "room_tone_share rounding_share song_share laugh_share whisper_share long_pause_share long_scene_share"),
+    (SHARE, "rumble_share whine_share hiss_share mute_share codec_share"),
+    (WEIGHTS, "speech_weights noise_weights"),
+    (Kind("16000 or 48000", Literal[16000, 48000]), "sample_rate"),
     (RANGE, "snr_db_range test_snr_db_range rt60_range"),
     (PATH, "data_folder speech_folder noise_folder valid_speech_folder valid_noise_folder clean_folder noisy_folder"),
     (PATH, "noisex_folder chime3_folder musan_folder train_manifest valid_manifest test_manifest"),

@@ -16,6 +16,7 @@ from taer_brain.training.checkpoints import read_record
 from taer_brain.training.config import Settings, is_shipped, read_file
 
 logger = logging.getLogger(__name__)
+OPTIONAL_PARTS = ("surrogates.", "top_band.", "detector.", "post_filter.")
 
 
 def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | None:
@@ -53,9 +54,9 @@ def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | 
 
 
 def transfer(stored: storage.Stored, model: nn.Module) -> None:
-    """Load every stored tensor, except those of orders that `model` lacks. Further modules keep their own start."""
+    """Load every stored tensor, but for optional parts that `model` lacks. Further modules keep their own start."""
     source, own = storage.weights_of(stored.model), storage.weights_of(model)
-    kept = {name: tensor for name, tensor in source.items() if name in own or not name.startswith("surrogates.")}
+    kept = {name: tensor for name, tensor in source.items() if name in own or not name.startswith(OPTIONAL_PARTS)}
     misfits = [name for name, tensor in kept.items() if name not in own or own[name].shape != tensor.shape]
     if misfits:
         settings = ", ".join(f"{key} {value}" for key, value in _arguments(stored).items() if value is not None)
@@ -66,7 +67,7 @@ def transfer(stored: storage.Stored, model: nn.Module) -> None:
         )
     model.load_state_dict(own | kept)
     counts = (len(kept), len(source) - len(kept), len(own) - len(kept))
-    logger.info("Loaded %d stored tensors; %d of higher orders are left out, and %d are new", *counts)
+    logger.info("Loaded %d stored tensors; %d of parts that this model lacks are left out, and %d are new", *counts)
 
 
 def _load(source: str, trust: bool, not_from: Path | None = None) -> storage.Stored:

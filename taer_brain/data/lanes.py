@@ -1,0 +1,99 @@
+"""Scenes for training with carried state: each row of a batch is a lane, which plays one scene after another."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from numpy.random import Generator
+from speechbrain.dataio.batch import PaddedData
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+from taer_brain.data.examples import Example
+from taer_brain.framing import FRAMES_PER_SECOND
+from taer_brain.simulation.augment import log_uniform
+from taer_brain.simulation.calls import Calls
+from taer_brain.simulation.draws import generator
+
+MOST_SHORT_SEGMENTS = 3
+
+
+@dataclass
+class SceneStream:
+    """Endless scenes. Most are short, so that cold starts stay good; the long ones take about half the time."""
+
+    calls: Calls
+    segment_hops: int
+    long_share: float
+    most_segments: int
+    steps_per_epoch: int
+
+    def draw(self, rng: Generator) -> Tensor:
+        """(segments, 2, samples): the input and the target."""
+        shortest_long = min(MOST_SHORT_SEGMENTS + 1, self.most_segments)
+        if rng.random() < self.long_share:
+            segments = int(log_uniform(rng, shortest_long, self.most_segments + 1))
+        else:
+            segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, self.most_segments) + 1))
+        scene = self.calls.draw(rng, segments * self.segment_hops)
+        return torch.stack([torch.from_numpy(x).reshape(segments, -1) for x in scene], 1)
+
+
+@dataclass
+class WholeScenes:
+    """Fixed scenes, each as one example."""
+
+    calls: Calls
+    count: int
+    length_seconds: float
+
+    def __len__(self) -> int:
+        return self.count
+
+    def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
+        noisy, target = self.calls.draw(rng, max(1, round(self.length_seconds * FRAMES_PER_SECOND)))
+        return Example(f"scene_{index:04d}", noisy[:, None], target)
+
+    def seconds(self, index: int) -> float:
+        return self.length_seconds
+
+
+class Segments(NamedTuple):
+    """A batch. `goes_on` is false for the lanes in which a new scene starts."""
+
+    noisy_sig: PaddedData
+    clean_sig: PaddedData
+    goes_on: Tensor
+
+    def to(self, device: str) -> "Segments":
+        noisy, clean = (PaddedData(*(x.to(device) for x in signal)) for signal in (self.noisy_sig, self.clean_sig))
+        return Segments(noisy, clean, self.goes_on.to(device))
+
+
+@dataclass
+class _Numbered(Dataset[Tensor]):
+    stream: SceneStream
+    seed: int
+    start: int
+
+    def __getitem__(self, index: int) -> Tensor:
+        return self.stream.draw(generator(self.seed, "calls", self.start, index))
+
+
+def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: object) -> Iterable[Tensor]:
+    """One process's scenes. Another `start` gives others, so that a resumed run does not hear the same again."""
+    numbers = itertools.count(rank, world)
+    return DataLoader(_Numbered(stream, seed, start), batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
+
+
+def play(source: Iterable[Tensor], lanes: int) -> Iterator[Segments]:
+    waiting = iter(source)
+    left = [torch.zeros(0)] * lanes
+    while True:
+        goes_on = torch.tensor([len(scene) > 0 for scene in left])
+        playing = [scene if len(scene) else next(waiting) for scene in left]
+        noisy, clean = torch.stack([scene[0] for scene in playing], 1)
+        left = [scene[1:] for scene in playing]
+        yield Segments(PaddedData(noisy, torch.ones(lanes)), PaddedData(clean, torch.ones(lanes)), goes_on)

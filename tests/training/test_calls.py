@@ -1,0 +1,98 @@
+import shutil
+
+import numpy as np
+import pytest
+import torch
+
+from taer_brain.corpora.sources import Sources
+from taer_brain.data.lanes import play
+from taer_brain.errors import InputError
+from taer_brain.models import TaylorNet
+from taer_brain.runtime import enhance, load_model
+from taer_brain.storage import folder as storage
+from taer_brain.training.losses import speaking
+from tests.support import TINY_FLAGS, hiss, save_model, write
+
+QUICK = "--batch_size 2 --segment_seconds 0.4 --valid_scenes 1 --valid_scene_seconds 1".split()
+QUICK += ["--longest_scene_seconds", "3"]
+
+
+@pytest.fixture
+def train(taer, sources, tmp_path):
+    def run(*flags, output="run"):
+        folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path / output]
+        return taer("train", "--calls", *folders, *QUICK, "--cache_folder", sources / "calls_cache", *flags)
+
+    return run
+
+
+def changed_parts(before, folder):
+    after = storage.load(folder).model.state_dict()
+    return {name.split(".")[0] for name, tensor in after.items() if not torch.equal(tensor, before.get(name, -tensor))}
+
+
+def test_lanes_play_each_scene_in_order_and_mark_its_start():
+    scenes = [
+        torch.arange(10 * n, 10 * n + count).reshape(-1, 1, 1).expand(-1, 2, 4) for n, count in enumerate([3, 1, 2, 5])
+    ]
+    lanes = play(scenes, 2)
+    batches = [next(lanes) for _ in range(3)]
+    assert [batch.noisy_sig.data[:, 0].tolist() for batch in batches] == [[0, 10], [1, 20], [2, 21]]
+    assert [batch.goes_on.tolist() for batch in batches] == [[False, False], [True, False], [True, True]]
+
+
+def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_path, monkeypatch):
+    carried, run = [], TaylorNet.run
+
+    def watched(model, hops, state, order):
+        if model.training:
+            carried.append(any(entry.any() for entry in state.values()))
+        return run(model, hops, state, order)
+
+    monkeypatch.setattr(TaylorNet, "run", watched)
+    flags = [*TINY_FLAGS, "--long_scene_share", 1, "--steps_per_epoch", 2, "--mute_share", 0, "--detect_speech"]
+    assert train(*flags, "--max_steps", 3)[0] == 0
+    assert carried == [False, True, True]
+    assert train(*flags, "--max_steps", 4)[0] == 0
+    assert len(carried) == 4
+    assert storage.load(tmp_path / "run/model").model.detector[1].weight.any()
+
+
+def test_at_48_khz_only_the_top_band_trains(train, tmp_path):
+    before = save_model(tmp_path / "start", full_band=True, detect_speech=True).state_dict()
+    assert train("--init", tmp_path / "start", "--sample_rate", 48000, "--max_steps", 2)[0] == 0
+    assert changed_parts(before, tmp_path / "run/model") == {"top_band"}
+    assert "--full_band" in train(*TINY_FLAGS, "--sample_rate", 48000, output="narrow")[1]
+
+
+def test_a_look_ahead_trains_on_a_frozen_model_and_runs_as_a_graph(train, tmp_path):
+    before = save_model(tmp_path / "start", full_band=True).state_dict()
+    flags = ["--init", tmp_path / "start", "--look_ahead", 1, "--max_steps", 2]
+    assert train(*flags, "--train_only", "post_filter")[0] == 0
+    assert changed_parts(before, tmp_path / "run/model") == {"post_filter"}
+    model, x = storage.load(tmp_path / "run/model").model, hiss(5000)
+    loaded = load_model(tmp_path / "run/model")
+    assert not loaded.causal
+    np.testing.assert_allclose(enhance(x, model=loaded), model(torch.from_numpy(x)[None])[0].detach(), atol=1e-5)
+    assert "no part filter" in train(*flags, "--train_only", "filter", output="typo")[1]
+
+
+def test_folders_are_drawn_by_their_weights(tmp_path):
+    for name, value in (("up", 0.5), ("down", -0.5), ("unused", 0.5)):
+        for number in range(3):
+            write(tmp_path / f"noise/{name}/{number}.wav", value + hiss(800))
+    shutil.copytree(tmp_path / "noise/up", tmp_path / "valid")
+    sources, folders = Sources(tmp_path / "cache", 0.1), (str(tmp_path / "noise"), str(tmp_path / "valid"))
+    pools, _ = sources.noise(*folders, {"up": 4, "down": 1, "unused": 0})
+    rng = np.random.default_rng(0)
+    assert np.mean([pools.piece(rng, 100).mean() > 0 for _ in range(300)]) == pytest.approx(0.8, abs=0.06)
+    with pytest.raises(InputError, match="there are: down, unused, up"):
+        sources.noise(*folders, {"up": 4, "dwon": 1})
+
+
+def test_gaps_between_words_count_as_speech_and_pauses_and_faint_targets_do_not():
+    on = np.repeat([0, 1, 0, 1, 0, 1], [5, 20, 10, 20, 60, 20])
+    target = torch.from_numpy(20 * hiss(len(on) * 160) * np.repeat(on, 160))
+    labels = speaking(torch.stack([target, target / 100]))
+    assert labels[0].tolist() == np.repeat([0, 1, 0, 1], [5, 50, 60, 20]).tolist()
+    assert not labels[1].any()
