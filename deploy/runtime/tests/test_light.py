@@ -55,6 +55,12 @@ def test_a_shipped_model_cleans(model):
     assert enhance(HISS, RATE, model).std() < 0.3 * HISS.std() / 32768
 
 
+@pytest.mark.parametrize("model", shipped_names())
+def test_a_shipped_model_is_described(model):
+    done = taer("info", model)
+    assert b"parameters" in done.stdout, done.stderr
+
+
 def test_a_folder_of_all_formats_is_cleaned(tmp_path):
     codecs = {"wav": "pcm_s16le", "flac": "flac", "mp3": "mp3", "opus": "libopus", "m4a": "aac", "mkv": "aac"}
     (tmp_path / "in").mkdir()
