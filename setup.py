@@ -56,8 +56,9 @@ setup(
     extras_require={
         "all": ALL,
         "fast": FAST,
-        "livekit": ["livekit"],
-        "pipecat": ["pipecat-ai"],
+        "livekit": ["livekit>=1.3"],
+        "microphone": ["sounddevice"],  # for examples/microphone.py
+        "pipecat": ["pipecat-ai>=1.15"],
         "test": [*ALL, *FAST, "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
         "tools": ["piper-tts"],
     },

@@ -1,6 +1,7 @@
 """Our models beside DeepFilterNet3 at its own 48 kHz, on simulated mixtures of full-band speech and noise."""
 
 from argparse import ArgumentParser
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -43,7 +44,10 @@ def main() -> None:
     for number, name in enumerate(sorted(fixed_choice(files, options.count))):
         clean = 0.05 * unit(load(files[name], WIDE)[:, 0])
         pairs.append((mix(name, clean, noise, 5 * (number % 4)), clean))
-    systems = {"Unprocessed": np.asarray, "DeepFilterNet3": DeepFilterNet3().enhance}
+    systems: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+        "Unprocessed": np.asarray,
+        "DeepFilterNet3": DeepFilterNet3().enhance,
+    }
     systems |= {name: partial(enhance, rate=WIDE, model=name) for name in options.models}
     print("| | WB-PESQ | STOI | SI-SNR, full band (dB) | SNR above 8 kHz (dB) |\n" + "|---" * 5 + "|")
     for name, run in systems.items():

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from taer_brain.errors import AudioWarning, InputError, ModelError, TaErError
+from taer_brain.errors import AudioWarning, InputError, ModelError, TaErError, full_package
 
 if TYPE_CHECKING:
     from taer_brain.inference.enhancer import TaErEnhancer
@@ -39,4 +39,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with full_package():
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -34,6 +34,26 @@ def require(purpose: str, *modules: str) -> None:
         raise TaErError(f'{purpose} needs {" and ".join(missing)}; in the checkout, run: {first}pip install ".[all]"')
 
 
+def _needs_full_package(error: ModuleNotFoundError) -> str:
+    return (
+        f"this needs {error.name or error}, which comes with the full package; "
+        f"run `pip uninstall {LIGHT_DISTRIBUTION}`, then `pip install .` in the checkout"
+    )
+
+
+class _MissingPackage(TaErError, ImportError):
+    pass
+
+
+@contextmanager
+def full_package() -> Iterator[None]:
+    """Round imports that the light distribution cannot satisfy."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise _MissingPackage(_needs_full_package(error)) from None
+
+
 @contextmanager
 def exit_on_error() -> Iterator[None]:
     """For a program's outermost call: a user's mistake, a full disk or Ctrl-C ends it with one message."""
@@ -44,10 +64,7 @@ def exit_on_error() -> Iterator[None]:
     except OSError as error:
         sys.exit(f"error: {describe(error)}")
     except ModuleNotFoundError as error:
-        sys.exit(
-            f"error: this needs {error.name or error}, which comes with the full package; "
-            f"run `pip uninstall {LIGHT_DISTRIBUTION}`, then `pip install .` in the checkout"
-        )
+        sys.exit(f"error: {_needs_full_package(error)}")
     except MemoryError:
         sys.exit("error: the memory ran out; close other programs, or use fewer --jobs or shorter files")
     except KeyboardInterrupt:

@@ -13,19 +13,15 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
+from split_data import VALID_SPEAKERS, noise_split
 
 LIBRISPEECH = (
     "Voice-Age/LibriSpeech/train-clean-5",
     "AUDIO_PYTORCH/LibriSpeech/dev-clean",
     "Resemblyzer/audio_data/librispeech_train-clean-100",
 )
-VALID_SPEAKERS = ("1272", "1462", "2412", "2428", "5895", "8297")  # of dev-clean
 FULL_BAND = ("dataset-voice-kathleen/data", "dataset-voice-nathalie/verified")
 OTHER_LANGUAGES = ("dataset-voice-kerstin/verified", "dataset-voice-flemishguy/wavs")
-HELD_SCENES = {
-    "valid": "blanket_coffee-shop places_laundry-room transport_train urban_road rain_rain-on-window".split(),
-    "test": "places_supermarket blanket_city things_dryer urban_crowd nature_wind".split(),
-}
 # Laughter is kept, like speech. These are too close to it, or to a held note, to be taught as noise.
 NEITHER_SPEECH_NOR_NOISE = ("breathing", "coughing", "crying_baby", "004 - Baby cry")
 AUDIO = (".flac", ".mp3", ".ogg", ".wav")
@@ -63,18 +59,10 @@ def speech(checkouts: Path) -> Placed:
                 yield file, f"speech/train/{kind}/{Path(folder).parent}/{file.name}"
 
 
-def fold_split(file: Path) -> str:
-    """ESC's fifth fold is held out, and halved by recording."""
-    fold, recording = file.stem.split("-")[:2]
-    if fold != "5":
-        return "train"
-    return "test" if int(recording) % 2 else "valid"
-
-
 def events(checkouts: Path, noise: Path) -> Placed:
     for kind, folder in (("events", noise / "events"), ("full_band_events", checkouts / "ESC-10")):
         for file in audio_in(folder):
-            label, split = file.parent.name, fold_split(file)
+            label, split = file.parent.name, noise_split(file)
             if label == "laughing":
                 yield file, f"speech/{'train' if split == 'train' else 'valid'}/laughter/{file.name}"
             elif label not in NEITHER_SPEECH_NOR_NOISE:
@@ -86,10 +74,9 @@ def scenes(checkouts: Path, noise: Path) -> Placed:
     originals = {f"{file.parent.name}_{file.stem}": file for file in audio_in(checkouts / "moodist/public/sounds")}
     originals |= {f"blanket_{file.stem}": file for file in audio_in(checkouts / "blanket/data/resources/sounds")}
     originals |= {f"ambient_{file.stem}": file for file in audio_in(checkouts / "ambientsounds")}
-    splits = {name: split for split, names in HELD_SCENES.items() for name in names}
     for file in audio_in(noise / "scenes"):
         best = originals.get(file.stem, file)
-        yield best, f"noise/{splits.get(file.stem, 'train')}/scenes/{file.stem}{best.suffix}"
+        yield best, f"noise/{noise_split(file)}/scenes/{file.stem}{best.suffix}"
 
 
 def music(checkouts: Path) -> Placed:

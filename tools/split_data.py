@@ -1,4 +1,4 @@
-"""Sort speech and noise into the splits that the shipped model and the benchmarks use.
+"""Sort LibriSpeech and 16 kHz noise into the splits that the benchmarks use. The shipped models hold out the same.
 
 python tools/split_data.py OUT NOISE LIBRISPEECH_FOLDER...
 

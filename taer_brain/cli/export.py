@@ -5,8 +5,9 @@ from pathlib import Path
 
 from taer_brain.cli.options import add_model, count, require_extension, torch_model
 from taer_brain.errors import InputError
-from taer_brain.files import atomic
+from taer_brain.files import atomic, protect_inputs
 from taer_brain.framing import RATE
+from taer_brain.storage.sources import SETTINGS_FILE, WEIGHTS_FILE, locate
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,7 +21,9 @@ def run(options: Namespace) -> None:
     require_extension(options.output, ".onnx")
     if options.source and options.model:
         raise InputError("two models are named; give one")
-    model = torch_model(options.source or options.model, options)
+    folder = locate(options.source or options.model, revision=options.revision, token=options.token)
+    protect_inputs([options.output], [folder / SETTINGS_FILE, folder / WEIGHTS_FILE])
+    model = torch_model(str(folder), options)
     from taer_brain.export.graphs import to_onnx
 
     graph = to_onnx(model, options.order, options.rate)

@@ -13,7 +13,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
 
 READ_BYTES = 2**16
-FORMATS = {"s16": np.dtype("<i2"), "f32": np.dtype("<f4")}
+FORMATS = {"s16": "<i2", "f32": "<f4"}
 _RAW = "arecord -t raw -f S16_LE, ffmpeg -f s16le or sox -t raw -e signed -b 16"
 
 
@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
     stream = Stream(options.rate, model, channels=mode, max_attenuation=options.max_attenuation)
     stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read
     stream.reset()
-    sample = FORMATS[options.format]
+    sample = np.dtype(FORMATS[options.format])
     limited, held, first = 0, b"", True
 
     def send(block: np.ndarray) -> None:

@@ -115,7 +115,7 @@ class BatchedSteps(Steps):
         return self._calls[samples]
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"_calls": {}}
+        state: dict[str, Any] = vars(self) | {"_calls": {}}
         state.pop("graph", None)  # it belongs to the model, which copies share
         return state
 

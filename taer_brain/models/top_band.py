@@ -32,7 +32,7 @@ class TopBand(nn.Module):
         self.time = Recurrent(nn.LSTM, 2 * bands, width, causal=True)
         self.output = zeroed(nn.Linear(2 * bands + width, TOP_BANDS))
         with torch.no_grad():
-            self.output.bias += 3
+            self.output.bias.fill_(3)
             self.output.weight[:, :LOW_BANDS][:, LEADING_BANDS] = -1.5
             self.output.weight[:, LOW_BANDS:][:, LEADING_BANDS] = 1.5
         low = torch.eye(LOW_BANDS).repeat_interleave(BAND_BINS, 0)

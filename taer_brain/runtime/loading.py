@@ -7,7 +7,7 @@ from typing import Any
 from taer_brain.engines.batched import BatchedModel
 from taer_brain.engines.graph import Graph
 from taer_brain.engines.stages import Model
-from taer_brain.errors import InputError, ModelError
+from taer_brain.errors import InputError, ModelError, full_package
 from taer_brain.framing import RATE
 from taer_brain.storage.sources import SHIPPED, ModelSource, batched_graph, locate
 
@@ -41,6 +41,7 @@ def load_model(
     return _from_folder(path, order, trust, threads)
 
 
+@full_package()
 def _from_folder(path: Path, order: int | None, trust: bool, threads: int) -> Model:
     from taer_brain.engines.eager import Eager
     from taer_brain.export.batched import batched_bytes

@@ -163,7 +163,7 @@ class Calls:
         """Stretches of digital silence: a padded start, or a muted microphone. Longer scenes have more."""
         mutes = []
         for _ in range(rng.binomial(1 + hops // self._hops(8), self.mute_share)):
-            length = min(log_uniform(rng, *MUTE_SECONDS) * self.rate, 0.6 * hops * self.hop)
+            length = int(min(log_uniform(rng, *MUTE_SECONDS) * self.rate, 0.6 * hops * self.hop))
             start = 0 if rng.random() < 0.4 else int(rng.integers(hops * self.hop - length))
-            mutes.append(slice(start, start + round(length)))
+            mutes.append(slice(start, start + length))
         return mutes
