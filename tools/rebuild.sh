@@ -37,13 +37,13 @@ else
     start=(--full_band --detect_speech --lr 0.004)
 fi
 
-train -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --mute_share 0.15 \
+train -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
     --fast_kernels --decay_share 0.85 --max_minutes "$minutes"
 
 train -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.005 \
     --speech_weights '{read: 2, learners: 0, full_band: 5, languages: 0, devices: 3, laughter: 0}' \
     --noise_weights '{events: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
-    --snr_db_range 0,35 --hiss_share 0.3 --whine_share 0.3 --clean_share 0.2 --max_minutes $((minutes / 50 + 1))
+    --snr_db_range 0,35 --hiss_share 0.3 --whine_share 0.5 --clean_share 0.2 --max_minutes $((minutes / 50 + 1))
 python "$tools/ship.py" "$work/top/model" taerband
 
 train -o "$work/offline" "${mix[@]}" --init "$work/top/model" --look_ahead 2 --train_only post_filter \

@@ -33,6 +33,7 @@ rumble_share: 0.1
 whine_share: 0.04
 hiss_share: 0.03
 # or a scene gets that treatment.
+unmute_share: 0.3  # it starts after some seconds of digital silence
 mute_share: 0.1  # for each eight seconds
 band_limit_share: 0.08
 clipping_share: 0.02

@@ -28,11 +28,15 @@ class State(dict[tuple[nn.Module, str], Tensor]):
         self[layer, name] = x[-count:]
         return x
 
-    def carry(self, goes_on: Tensor) -> None:
-        """Between two training steps: cut the gradients, and restart signals whose `goes_on`, (batch,), is false."""
+    def carry(self, goes_on: Tensor, start: "State | None" = None) -> None:
+        """Between two training steps: cut the gradients, and restart signals whose `goes_on`, (batch,), is false.
+
+        They restart from nothing or from `start`, the state of one signal.
+        """
         for key, entry in self.items():
             rows = goes_on.repeat_interleave(entry.shape[1] // len(goes_on))
-            self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), 0)
+            first = entry.new_zeros(()) if start is None else torch.cat([start[key]] * len(goes_on), 1)
+            self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), first)
 
     def mask(self, x: Tensor) -> Tensor:
         """(time, batch, ...) -> (time, batch, 1, ...): one for real frames, zero for padding."""

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any
 
 import speechbrain as sb
+import torch
 from torch import Tensor
 
 from taer_brain.data import lanes
@@ -18,6 +19,9 @@ from taer_brain.training import batches
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.losses import TopBandLoss
 from taer_brain.training.signals import obey_parent_only
+
+SILENCE_HOPS = (50, 600)
+STEPS_PER_SILENCE = 10
 
 
 @dataclass
@@ -48,7 +52,7 @@ class CallBrain(TaErBrain):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.rate = self.hparams.sample_rate
-        self.state = State()
+        self.state, self._after_silence = State(), State()
         if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
             raise InputError("an augmenter would treat each segment of a call in its own way; leave it out")
         if isinstance(self.model, WaveformModel):
@@ -72,10 +76,24 @@ class CallBrain(TaErBrain):
         if stage != sb.Stage.TRAIN:
             return self.model.analyse(noisy, lengths, rate=self.rate)
         # A model that looks ahead always starts cold, on a window of the signal.
-        self.state.carry(batch.goes_on & self.model.causal)
+        goes_on = batch.goes_on & self.model.causal
+        self.state.carry(goes_on)
+        if self.hparams.unmute_share:
+            starts_cold = torch.rand(len(noisy), device=noisy.device) >= self.hparams.unmute_share
+            self.state.carry(goes_on | starts_cold, self._state_after_silence())
         hops = noisy.reshape(len(noisy), -1, 1, self.rate // FRAMES_PER_SECOND).transpose(0, 1)
         orders = self.draw_orders(len(noisy))
         return self.run_model(lambda: self.model.run(hops, self.state, orders))
+
+    @torch.no_grad()
+    def _state_after_silence(self) -> State:
+        """A scene that starts from this follows a mute, whose seconds then cost no training time."""
+        if not self._after_silence or self.step % STEPS_PER_SILENCE == 0:
+            count = int(torch.randint(*SILENCE_HOPS, ()))
+            self._after_silence = State()
+            silence = torch.zeros(count, 1, 1, self.rate // FRAMES_PER_SECOND, device=self.device)
+            self.model.run(silence, self._after_silence, None)
+        return self._after_silence
 
     def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:
         if stage == sb.Stage.TRAIN:

@@ -117,12 +117,13 @@ class ListeningLoss(nn.Module):
 
 
 class TopBandLoss(nn.Module):
-    """For rates above 16 kHz: the error of strongly compressed magnitudes above 8 kHz."""
+    """For rates above 16 kHz: the error of the magnitudes above 8 kHz, strongly compressed and as an SNR."""
 
-    def __init__(self, exponent: float = 0.3, lost_speech_weight: float = 3.0) -> None:
+    def __init__(self, exponent: float = 0.3, lost_speech_weight: float = 3.0, snr_weight: float = 0.002) -> None:
         super().__init__()
         self.exponent = exponent
         self.lost_speech_weight = lost_speech_weight
+        self.snr_weight = snr_weight
 
     def forward(self, series: Series, target: Tensor, lengths: Tensor) -> Tensor:
         hop = series.hops.shape[2]
@@ -132,6 +133,10 @@ class TopBandLoss(nn.Module):
         level = torch.maximum(level, series.level.mean(0).reshape(-1, 1))
         both = torch.stack([series.waveform(target.shape[1]), target]) * sample_mask(target, lengths) / level
         spectra = torch.fft.rfft(both.unfold(2, 2 * hop, hop) * window)[..., BINS:]
-        size, clean_size = (spectra.real.square() + spectra.imag.square() + 1e-7) ** (self.exponent / 2)
+        powers = spectra.real.square() + spectra.imag.square() + 1e-7
+        size, clean_size = powers ** (self.exponent / 2)
         error = size - clean_size
-        return (error.square() * torch.where(error < 0, self.lost_speech_weight, 1.0)).mean()
+        loss = (error.square() * torch.where(error < 0, self.lost_speech_weight, 1.0)).mean()
+        # A whine fills few bins, so it only counts in a measure of power. The floor lies 40 dB under the mixture.
+        residue = (powers[0].sqrt() - powers[1].sqrt()).square().mean(2)
+        return loss + self.snr_weight * 10 * torch.log10(1 + residue / 1e-4).mean()

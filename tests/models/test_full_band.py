@@ -50,6 +50,17 @@ def test_carried_state_restarts_only_the_chosen_signals(name):
     assert_close(found[:, 1], model.step(hops[10:], State()).hops[:, 1], atol=1e-5, rtol=0)
 
 
+@torch.no_grad()
+def test_a_restart_from_a_given_state_is_as_if_that_signal_came_first():
+    model, state, start = stirred("TaErBand"), State(), State()
+    hops, silence = to_hops(torch.from_numpy(hiss(2, 19 * 160, 1))), torch.zeros(30, 1, 1, 160)
+    model.step(hops, state)
+    model.step(silence, start)
+    state.carry(torch.tensor([True, False]), start)
+    expected = model.step(torch.cat([silence, hops[:, 1:]]), State()).hops[30:]
+    assert_close(model.step(hops, state).hops[:, 1:], expected, atol=1e-5, rtol=0)
+
+
 class PlainGRU(nn.Module):
     """It keeps nothing in `State`."""
 

@@ -45,7 +45,7 @@ def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_p
     carried, run = [], TaylorNet.run
 
     def watched(model, hops, state, order):
-        if model.training:
+        if torch.is_grad_enabled():
             carried.append(any(entry.any() for entry in state.values()))
         return run(model, hops, state, order)
 
