@@ -28,6 +28,7 @@ class SceneStream:
     segment_hops: int
     long_share: float
     most_segments: int
+    unmute_share: float  # of the scenes, which start from the state that a mute leaves
     steps_per_epoch: int
 
     def draw(self, rng: Generator) -> Tensor:

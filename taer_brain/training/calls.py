@@ -53,6 +53,7 @@ class CallBrain(TaErBrain):
         super().__init__(*args, **kwargs)
         self.rate = self.hparams.sample_rate
         self.state, self._after_silence = State(), State()
+        self._unmute_share = 0.0
         if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
             raise InputError("an augmenter would treat each segment of a call in its own way; leave it out")
         if isinstance(self.model, WaveformModel):
@@ -67,6 +68,7 @@ class CallBrain(TaErBrain):
 
     def make_dataloader(self, dataset: Any, stage: sb.Stage, ckpt_prefix: Any = "dataloader-", **options: Any) -> Any:
         if isinstance(dataset, lanes.SceneStream):
+            self._unmute_share = dataset.unmute_share
             return _Epochs(self, dataset, options.get("batch_size", 1), options.get("num_workers", 0))
         return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
 
@@ -78,8 +80,8 @@ class CallBrain(TaErBrain):
         # A model that looks ahead always starts cold, on a window of the signal.
         goes_on = batch.goes_on & self.model.causal
         self.state.carry(goes_on)
-        if self.hparams.unmute_share:
-            starts_cold = torch.rand(len(noisy), device=noisy.device) >= self.hparams.unmute_share
+        if self._unmute_share:
+            starts_cold = torch.rand(len(noisy), device=noisy.device) >= self._unmute_share
             self.state.carry(goes_on | starts_cold, self._state_after_silence())
         hops = noisy.reshape(len(noisy), -1, 1, self.rate // FRAMES_PER_SECOND).transpose(0, 1)
         orders = self.draw_orders(len(noisy))

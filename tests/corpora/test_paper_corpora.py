@@ -67,7 +67,7 @@ def test_dns_mixes_by_the_challenges_rules_and_pairs_by_file_id(tmp_path):
 
 def test_dns_reads_only_the_seconds_that_it_uses(tmp_path, monkeypatch):
     mixtures, read, counts = prepare("dns", tmp_path, clip_seconds="30").train, Clip.read, []
-    monkeypatch.setattr(Clip, "read", lambda clip, start, count: counts.append(count) or read(clip, start, count))
+    monkeypatch.setattr(Clip, "read", lambda clip, start, count, rate: counts.append(count) or read(clip, start, count))
     assert len(mixtures.get(0, generator(0, "train", 0, 0), 32000).noisy) == 32000
     assert 2 * 32000 <= sum(counts) < 4 * 32000
 

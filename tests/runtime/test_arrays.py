@@ -7,7 +7,7 @@ from taer_brain import InputError
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.engines.stages import Windows
-from taer_brain.runtime import enhance
+from taer_brain.runtime import Stream, enhance
 from tests.support import hiss, level_db, save_model, si_snr
 
 
@@ -26,7 +26,7 @@ def test_clean_speech_keeps_its_level_and_noise_alone_falls(clean):
     assert level_db(enhance(noise, max_attenuation=6)) == pytest.approx(level_db(noise) - 6, abs=0.7)
 
 
-def test_the_band_above_8_khz_follows_the_top_bands(clean):
+def test_above_8_khz_speech_is_kept_and_hiss_falls(clean):
     high_pass = signal.butter(10, 9500, "high", fs=48000, output="sos")
     speech = resample(clean, 16000, 48000)
     # Sibilants that reach beyond 8 kHz: the top of the speech, shifted up.
@@ -89,3 +89,10 @@ def test_an_array_model_names_its_channels(tmp_path):
 def test_mistakes_name_the_remedy(audio, options, remedy):
     with pytest.raises(InputError, match=remedy):
         enhance(audio, **options)
+
+
+def test_the_offline_model_cleans_a_long_signal_at_any_rate_and_does_not_stream(clean, noisy):
+    clean, noisy = (resample(np.resize(x, 20 * 16000), 16000, 44100) for x in (clean, noisy))
+    assert si_snr(enhance(noisy, 44100, "taerband-offline"), clean) > si_snr(noisy, clean) + 3
+    with pytest.raises(InputError, match="cannot stream"):
+        Stream(model="taerband-offline")

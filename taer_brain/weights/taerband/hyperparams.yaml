@@ -1,5 +1,13 @@
 format_version: 1
 sample_rate: 16000
+sample_rates:
+- 16000
+- 24000
+- 32000
+- 44100
+- 48000
+hop_seconds: 0.01
+delay_seconds: 0.01
 model: !new:taer_brain.models.TaErBand
   order: 3
   channels: 1
