@@ -39,10 +39,11 @@ def main() -> None:
     options = parser.parse_args()
     with TemporaryDirectory() as cache:
         clips = [clip for clip in index(find_audio(options.noise), Path(cache)) if clip.rate >= 44100]
-    noise, files = Pool(clips, "full-band noise", rate=WIDE), {file.name: file for file in find_audio(options.speech)}
+    noise, files = Pool(clips, "full-band noise", rate=WIDE), find_audio(options.speech)
     pairs = []
-    for number, name in enumerate(sorted(fixed_choice(files, options.count))):
-        clean = 0.05 * unit(load(files[name], WIDE)[:, 0])
+    names = [file.relative_to(options.speech).as_posix() for file in files]
+    for number, name in enumerate(sorted(fixed_choice(names, options.count))):
+        clean = 0.05 * unit(load(options.speech / name, WIDE)[:, 0])
         pairs.append((mix(name, clean, noise, 5 * (number % 4)), clean))
     systems: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "Unprocessed": np.asarray,

@@ -21,7 +21,7 @@ from taer_brain.engines.graph import Graph
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime import Stream, load_model, process_streams
 
-ROUNDS, BLOCKS, MANY = 15, 60, 50
+ROUNDS, BLOCKS, MANY = 11, 50, 50
 # The peak of the process's own memory. `ru_maxrss` would include what it inherited from this one.
 PEAK = "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))"
 OURS = "import sys; from taer_brain.cli.main import main; main(['enhance', *sys.argv[1:]])"

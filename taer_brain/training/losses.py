@@ -10,6 +10,7 @@ from taer_brain.models.taylor import Series, sample_mask
 from taer_brain.training.perceptual import Disturbance
 
 DETECTOR_WEIGHT = 0.02
+PAUSE_WEIGHT = 3.0  # a quarter of the training frames are pauses, and about half of a call's
 SPEAKING_POWER = 10**-2.5  # a hop's, against the mean of its utterance
 AUDIBLE_POWER = 10**-2  # an utterance's, against its mixture's
 WORD_GAP_HOPS = 25
@@ -27,7 +28,7 @@ def speaking(target: Tensor) -> Tensor:
 def _detection_error(logits: Tensor, target: Tensor, mask: Tensor) -> Tensor:
     labels, real = speaking(target), mask[:, ::HOP]
     errors = nn.functional.binary_cross_entropy_with_logits(logits[1:, :, 0].T, labels, reduction="none")
-    return (errors * real).sum() / real.sum().clamp(min=1)
+    return (errors * torch.where(labels > 0, 1.0, PAUSE_WEIGHT) * real).sum() / real.sum().clamp(min=1)
 
 
 def _frame_mask(series: Series, target: Tensor, lengths: Tensor) -> Tensor:

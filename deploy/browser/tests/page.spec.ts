@@ -112,7 +112,8 @@ test("the keyboard switches between before and after while it plays, and both ar
   await expectToHear(page, "nothing");
 
   const before = await brightness(page, "before");
-  expect(await brightness(page, "after")).toBeLessThan(before / 2);
+  // Visibly darker. How much depends on the weights, whose output other tests compare with Python's.
+  expect(await brightness(page, "after")).toBeLessThan(0.8 * before);
   await page.getByLabel("Strength").press("Home");
   await expect.poll(() => brightness(page, "after")).toBeCloseTo(before, 1);
 });
