@@ -25,6 +25,11 @@ class AudioWarning(UserWarning):
     """Audio was damaged or had to be limited, and was processed all the same."""
 
 
+def check_order(order: int | None, highest: int) -> None:
+    if order is not None and not 0 <= order <= highest:
+        raise InputError(f"this model has the orders 0 to {highest}, not {order}")
+
+
 def require(purpose: str, *modules: str) -> None:
     """Fail early, and with the remedy, if an optional dependency is missing."""
     missing = [name for name in modules if find_spec(name) is None]

@@ -131,8 +131,4 @@ class _Call:
         outputs = {ENHANCED: self.enhanced.reshape(count, 1, graph.hop)}
         if graph.detects_speech:
             outputs[SPEECH] = self.speech
-        first, second = graph.unpack(states[:1]), graph.unpack(states[1:])
-        self.bindings = []
-        for old, new in ((first, second), (second, first)):
-            following = {f"next_{name}": entry for name, entry in new.items()}
-            self.bindings.append(graph.bind({HOPS: hops, **old}, outputs | following))
+        self.bindings = graph.bind({HOPS: hops}, outputs, graph.unpack(states[:1]), graph.unpack(states[1:]))

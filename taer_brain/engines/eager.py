@@ -28,7 +28,7 @@ class Eager(Model):
 
     @torch.inference_mode()
     def whole(self, x: np.ndarray, rate: int) -> np.ndarray:
-        signal = torch.tensor(x, device=self.model.stft.analysis.device)
+        signal = torch.tensor(x, device=self.model.device)
         return self.model(signal[None], order=self.order, rate=rate)[0].cpu().numpy()
 
 
@@ -39,7 +39,7 @@ class EagerSteps(Steps):
 
     @torch.inference_mode()
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        signal = torch.tensor(x, device=self.model.stft.analysis.device)
+        signal = torch.tensor(x, device=self.model.device)
         series = self.model.step(signal.reshape(-1, 1, self.hop, x.shape[1]).transpose(2, 3), self.state, self.order)
         if series.speech is not None:
             self.speech_probability = float(series.speech[-1].sigmoid())
@@ -52,7 +52,7 @@ def keeps_its_past(model: TaylorNet, order: int) -> bool:
     if all(type(layer).__module__.startswith(("taer_brain.", "torch.nn.")) for layer in model.modules()):
         return True
     noise = np.random.default_rng(0).standard_normal((PROBE_HOPS, 1, model.channels, HOP), np.float32)
-    hops, state = torch.tensor(noise, device=model.stft.analysis.device), State()
+    hops, state = torch.tensor(noise, device=model.device), State()
     whole = model.step(hops, State(), order).hops
     blocks = torch.cat([model.step(block, state, order).hops for block in hops.split(2)])
     return bool((blocks - whole).abs().max() <= PROBE_TOLERANCE * whole.abs().max())

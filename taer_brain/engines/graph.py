@@ -58,12 +58,7 @@ class GraphSteps(Steps):
     def _bind(self, samples: int) -> None:
         self.audio = np.zeros((samples, self.graph.channels), np.float32)
         self.enhanced = np.zeros(samples, np.float32)
-        self.bindings = []
-        for old, new in (self.states, self.states[::-1]):
-            following = {f"next_{name}": state for name, state in new.items()}
-            self.bindings.append(
-                self.graph.session.bind({AUDIO: self.audio, **old}, {ENHANCED: self.enhanced, **following})
-            )
+        self.bindings = self.graph.session.bind({AUDIO: self.audio}, {ENHANCED: self.enhanced}, *self.states)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "bindings"}

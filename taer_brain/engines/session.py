@@ -13,6 +13,8 @@ from taer_brain.storage.sources import first_line
 # Version 1 is waveform to waveform at 16 kHz. Version 2 adds other rates, and graphs for many signals.
 FORMAT_VERSION = 2
 
+Arrays = Mapping[str, np.ndarray]
+
 
 class Session:
     def __init__(self, source: Path | bytes, threads: int = 1) -> None:
@@ -38,14 +40,18 @@ class Session:
             raise ModelError(f"{self.name} is not a TaEr graph, as it states no {fact}; make one with `taer export`")
         return int(text)
 
-    def bind(self, inputs: Mapping[str, np.ndarray], outputs: Mapping[str, np.ndarray]) -> ort.IOBinding:
-        """A call that reads and writes these very arrays, which must outlive it."""
-        binding = self.ort.io_binding()
-        for name, array in inputs.items():
-            binding.bind_input(name, *_buffer(array))
-        for name, array in outputs.items():
-            binding.bind_output(name, *_buffer(array))
-        return binding
+    def bind(self, inputs: Arrays, outputs: Arrays, first: Arrays, second: Arrays) -> list[ort.IOBinding]:
+        """Two calls that read and write these very arrays, which must outlive them. The two states take turns."""
+        bindings = []
+        for old, new in ((first, second), (second, first)):
+            binding = self.ort.io_binding()
+            following = {f"next_{name}": entry for name, entry in new.items()}
+            for name, array in {**inputs, **old}.items():
+                binding.bind_input(name, *_buffer(array))
+            for name, array in {**outputs, **following}.items():
+                binding.bind_output(name, *_buffer(array))
+            bindings.append(binding)
+        return bindings
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.source, self.threads)

@@ -89,7 +89,7 @@ class TaErEnhancer(Pretrained):
         """(batch, samples[, channels]) at 16 kHz, with relative lengths -> (batch, samples)."""
         model = self.mods.enhance_model
         lengths = None if lengths is None else torch.as_tensor(lengths)
-        return model(as_batch(noisy, model.stft.analysis.device), lengths, order)
+        return model(as_batch(noisy, model.device), lengths, order)
 
     def forward(self, noisy: Tensor, lengths: Tensor | None = None) -> Tensor:
         return self.enhance_batch(noisy, lengths)

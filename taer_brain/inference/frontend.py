@@ -72,7 +72,7 @@ class FrontEnd(nn.Module):
 
     def forward(self, wavs: Tensor, wav_lens: Tensor | None = None) -> Tensor:
         """`wav_lens` are relative, as in SpeechBrain. Padding comes back as zeros."""
-        x, options = as_batch(wavs, self.model.stft.analysis.device), self._options
+        x, options = as_batch(wavs, self.model.device), self._options
         x = x if x.dim() == 3 else x[..., None]
         lengths = torch.ones(len(x)) if wav_lens is None else wav_lens
         mask = sample_mask(x, lengths)

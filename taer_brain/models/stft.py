@@ -73,12 +73,6 @@ class Level(nn.Module):
 class STFT(nn.Module):
     """A root-Hann transform and its inverse, for 10 ms hops at any rate. Together they delay the signal by one hop."""
 
-    analysis: Tensor
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.register_buffer("analysis", torch.zeros(0), persistent=False)
-
     def forward(self, hops: Tensor, state: State) -> Tensor:
         """(time, batch, channels, hop) -> (time, batch, channels, 2, hop + 1)."""
         frames = torch.cat([state.with_past(self, "input", hops, 1)[:-1], hops], -1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from taer_brain.errors import InputError
+from taer_brain.errors import InputError, check_order
 from taer_brain.framing import BINS, FRAMES_PER_SECOND, FULL_BAND_RATES, FULL_BINS, HOP, RATE
 from taer_brain.models.beam import steer
 from taer_brain.models.state import State
@@ -78,6 +78,10 @@ class TaylorNet(nn.Module):
     @property
     def order(self) -> int:
         return len(self.surrogates)
+
+    @property
+    def device(self) -> torch.device:
+        return self.level.weights.device
 
     @property
     def rates(self) -> tuple[int, ...]:
@@ -157,8 +161,8 @@ class TaylorNet(nn.Module):
         self, term: Tensor, features: Tensor, state: State, order: int | Tensor | None
     ) -> tuple[list[Tensor], Tensor]:
         """H(0) to H(Q), and the sum of the series."""
-        if isinstance(order, int) and not 0 <= order <= self.order:
-            raise InputError(f"this model has the orders 0 to {self.order}, not {order}")
+        if isinstance(order, int):
+            check_order(order, self.order)
         terms, total = [term], term
         for q, surrogate in enumerate(self.surrogates[:order] if isinstance(order, int) else self.surrogates, 1):
             derivative, features = surrogate(term, features, state)

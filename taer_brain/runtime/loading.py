@@ -7,7 +7,7 @@ from typing import Any
 from taer_brain.engines.batched import BatchedModel
 from taer_brain.engines.graph import Graph
 from taer_brain.engines.stages import Model
-from taer_brain.errors import InputError, ModelError, full_package
+from taer_brain.errors import InputError, ModelError, check_order, full_package
 from taer_brain.framing import RATE
 from taer_brain.storage.sources import SHIPPED, ModelSource, batched_graph, locate
 
@@ -31,7 +31,7 @@ def load_model(
     path = locate(source, revision=revision, token=token)
     if path.parent == SHIPPED:
         highest = len(list(path.glob(batched_graph("?", RATE)))) - 1
-        _check_order(order, highest)
+        check_order(order, highest)
         return _shipped(path.name, highest if order is None else order, threads)
     if path.is_file():
         graph = Graph(path, threads)
@@ -50,7 +50,7 @@ def _from_folder(path: Path, order: int | None, trust: bool, threads: int) -> Mo
     from taer_brain.storage import folder
 
     model = folder.load(path, trust=trust).model
-    _check_order(order, model.order)
+    check_order(order, model.order)
     if isinstance(model, TaErBand) and model.top_band is not None:
         return BatchedModel(partial(batched_bytes, model, model.order if order is None else order), threads)
     return Graph(to_onnx(model, order).SerializeToString(), threads) if model.causal else Eager(model, order)
@@ -78,8 +78,3 @@ class _Shipped(BatchedModel):
 @lru_cache(maxsize=8)
 def _shipped(name: str, order: int, threads: int) -> Model:
     return _Shipped(name, order, threads)
-
-
-def _check_order(order: int | None, highest: int) -> None:
-    if order is not None and not 0 <= order <= highest:
-        raise InputError(f"this model has the orders 0 to {highest}, not {order}")

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from taer_brain.errors import InputError
+from taer_brain.errors import check_order
 from taer_brain.files import write_json
 
 FACTS_FILE = "info.json"
@@ -15,6 +15,5 @@ def write_facts(folder: Path, by_order: list[dict[str, str]]) -> None:
 
 def read_facts(folder: Path, order: int | None) -> dict[str, str]:
     by_order = json.loads((folder / FACTS_FILE).read_text(encoding="utf-8"))
-    if order is not None and not 0 <= order < len(by_order):
-        raise InputError(f"this model has the orders 0 to {len(by_order) - 1}, not {order}")
+    check_order(order, len(by_order) - 1)
     return by_order[-1 if order is None else order]
