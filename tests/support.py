@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,10 @@ import soundfile as sf
 import torch
 
 from taer_brain import models
+from taer_brain.corpora import demo
 from taer_brain.evaluation.metrics import Signals
+from taer_brain.simulation.distant import Distant
+from taer_brain.simulation.microphones import ambisonic, spaced
 from taer_brain.storage import folder as storage
 from taer_brain.tagged_yaml import Tagged
 
@@ -18,6 +22,27 @@ ROOT = Path(__file__).parent.parent
 TAER = [sys.executable, "-m", "taer_brain"]
 TINY = {"order": 1, "width": 8, "full_width": 16}
 TINY_FLAGS = [word for key, value in TINY.items() for word in (f"--{key}", str(value))]
+
+
+class Loop:
+    """One recording as a pool of sources."""
+
+    def __init__(self, audio):
+        self.audio = audio
+
+    def piece(self, rng, samples):
+        return np.roll(self.audio, rng.integers(len(self.audio)))[:samples]
+
+    def segment(self, rng, samples):
+        return np.resize(self.piece(rng, samples), samples)
+
+
+def distant(turns, seed=0, microphones=None):
+    """A hard room's recording of the turns, in B-format or by spaced microphones, and its target."""
+    build = partial(spaced, microphones) if microphones else ambisonic
+    speech, noise = Loop(turns[0][::-1]), Loop(demo.noise("room"))
+    rooms = Distant(speech, noise, (0.6, 0.8), (2, 3), (3, 6), quiet_share=0, build=build)
+    return rooms.record(turns, np.random.default_rng(seed))
 
 
 def stirred(name, **settings):
@@ -56,6 +81,10 @@ def hiss(*shape, seed=0):
 
 def si_snr(estimate, reference):
     return Signals(np.asarray(estimate), np.asarray(reference)).si_snr
+
+
+def stoi(estimate, reference):
+    return Signals(estimate, reference).stoi
 
 
 def level_db(x):

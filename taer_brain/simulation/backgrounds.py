@@ -56,7 +56,7 @@ class Backgrounds:
     def draw(self, rng: Generator, samples: int) -> np.ndarray:
         """One to three sources at unit RMS together, and the faults."""
         count = rng.choice([1, 2, 3], p=[0.5, 0.35, 0.15])
-        sources = [unit(self._source(rng, samples)) * from_db(rng.uniform(-12, 0)) for _ in range(count)]
+        sources = [unit(self.source(rng, samples)) * from_db(rng.uniform(-12, 0)) for _ in range(count)]
         noise = unit(np.sum(sources, 0))
         if rng.random() < 0.3:
             noise += self._steady(rng, samples) * from_db(rng.uniform(-35, -10))
@@ -69,7 +69,7 @@ class Backgrounds:
     def _steady(self, rng: Generator, samples: int) -> np.ndarray:
         return augment.coloured_noise(fft.next_fast_len(samples, real=True), rng, self.rate)[:samples]
 
-    def _source(self, rng: Generator, samples: int) -> np.ndarray:
+    def source(self, rng: Generator, samples: int) -> np.ndarray:
         kind = rng.random()
         if kind < 0.1:
             voices = [unit(self.speech.segment(rng, samples)) for _ in range(rng.integers(4, 10))]

@@ -14,8 +14,8 @@ from taer_brain.errors import InputError
 from taer_brain.files import atomic
 from taer_brain.framing import RATE
 from taer_brain.simulation.draws import generator
+from taer_brain.simulation.microphones import SOUND_SPEED
 
-SOUND_SPEED = 343.0
 FILTER_DELAY = 40  # pyroomacoustics delays every response by half its interpolation filter
 SMALLEST, LARGEST = (5, 5, 3), (10, 10, 4)
 LONGEST_RT60 = 1.5

@@ -5,18 +5,7 @@ from scipy import signal
 from taer_brain.audio.reading import resample
 from taer_brain.simulation import augment, backgrounds, voices
 from taer_brain.simulation.calls import Calls
-from tests.support import hiss, level_db
-
-
-class Loop:
-    def __init__(self, audio):
-        self.audio = audio
-
-    def piece(self, rng, samples):
-        return np.roll(self.audio, rng.integers(len(self.audio)))[:samples]
-
-    def segment(self, rng, samples):
-        return np.resize(self.piece(rng, samples), samples)
+from tests.support import Loop, hiss, level_db
 
 
 def band_db(x, low, high, rate=16000):
