@@ -1,73 +1,92 @@
-"""The array path against the raw and the mono-enhanced reference channel, in simulated rooms."""
+"""Each way to get one talker out of an array, in simulated rooms."""
 
 import json
-from argparse import ArgumentParser
-from collections.abc import Callable, Iterator, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.data import Utterance, add_data, load_data
-from benchmarks.recognition import CACHE, transcribe
-from taer_brain.corpora.simulator import DISTANCE
-from taer_brain.data.pool import Pool
+from benchmarks.data import Utterance
+from benchmarks.recognition import transcribe
+from benchmarks.rooms import add_rooms, load_rooms
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.evaluation.words import word_errors
+from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
-from taer_brain.simulation import images
+from taer_brain.runtime.live_array import live_array
 from taer_brain.simulation.draws import generator
-from taer_brain.simulation.rooms import Bank, RoomSpec
+from taer_brain.simulation.microphones import CONVENTIONS
+from taer_brain.spatial.tracking import TrackingSettings
 from taer_brain.spatial.wiener import ArraySettings, beamform
+from taer_brain.storage.sources import ARRAY_MODEL
 
-ARRAYS = {"b4": ("ambisonic", 4), "b8": ("ambisonic", 8), "circle": ("circle", 7)}
-RT60, SNR_DB = (0.3, 0.9), (6, 16)
-PER_ROOM = 4
-
-
-def record(utterances: Sequence[Utterance], noise: Pool, array: str, split: str) -> Iterator[np.ndarray]:
-    """Each mixture, less the direct sound's travel time, so that STOI can compare it with the dry speech."""
-    kind, channels = ARRAYS[array]
-    bank = Bank(RoomSpec(kind, RT60, DISTANCE), split, -(-len(utterances) // PER_ROOM), CACHE.parent)
-    for number, (name, dry, _) in enumerate(utterances):
-        room, rng = bank.room(number), generator(0, name, 0, 0)
-        heard = images.aligned_image(dry, room)
-        yield images.add_noise(heard, room, noise, rng.uniform(*SNR_DB), rng)[:, :channels].astype(np.float32)
+System = Callable[[np.ndarray], np.ndarray]
 
 
-def score(estimate: np.ndarray, dry: np.ndarray) -> tuple[float, float, float]:
-    errors, words = word_errors(transcribe(CHALLENGE_MODEL, dry), transcribe(CHALLENGE_MODEL, estimate))
-    stoi, wer = Signals(estimate, dry).stoi, min(1.0, errors / words)
-    return stoi, wer, (stoi + 1 - wer) / 2
+def converted(x: np.ndarray, convention: str, system: System) -> np.ndarray:
+    return system(x @ CONVENTIONS[convention].T)
+
+
+def systems(options: Namespace) -> dict[str, System]:
+    mono, guided = load_model(options.model), load_model(options.array_model)
+
+    def live(x: np.ndarray, **changes: float) -> np.ndarray:
+        return live_array(mono, RATE, x.shape[1], TrackingSettings(**changes)).push(x, True)  # type: ignore[arg-type]
+
+    found: dict[str, System] = {
+        "raw": lambda x: x[:, 0],
+        "mono": lambda x: enhance(x[:, 0], model=mono),
+        "live": live,
+        "mono-guided": partial(enhance, model=mono, channels="beamform"),
+        "offline": partial(enhance, model=guided, channels="beamform"),
+        "foa": partial(enhance, model=guided, channels="beamform", second_pass=True),
+    }
+    if options.conventions:
+        found |= {name: partial(converted, convention=name, system=found["foa"]) for name in ("FuMa", "N3D")}
+    for changes in options.settings:
+        guide = partial(enhance, model=mono)
+        found[f"mono-guided {changes}"] = partial(beamform, enhance=guide, settings=ArraySettings(**changes))
+    found |= {f"live {changes}": partial(live, **changes) for changes in options.live_settings}
+    return {name: system for name, system in found.items() if not options.only or name.split()[0] in options.only}
+
+
+def wer(recogniser: str, estimate: np.ndarray, dry: np.ndarray) -> float:
+    """As the L3DAS22 challenge has it: against the recogniser's own text of the dry speech, and at most one."""
+    errors, words = word_errors(transcribe(recogniser, dry), transcribe(recogniser, estimate))
+    return min(1.0, errors / words)
+
+
+def cells(outputs: Sequence[np.ndarray], utterances: Sequence[Utterance], recognisers: Sequence[str]) -> list[str]:
+    pairs = [(output, utterance.clean) for output, utterance in zip(outputs, utterances, strict=True)]
+    stoi = np.array([Signals(*pair).stoi for pair in pairs])
+    row = [f"{stoi.mean():.3f}"]
+    for recogniser in recognisers:
+        errors = np.array([wer(recogniser, *pair) for pair in pairs])
+        task = (stoi + 1 - errors) / 2
+        row += [f"{errors.mean():.3f}", f"{task.mean():.3f} ± {1.96 * task.std(ddof=1) / len(task) ** 0.5:.3f}"]
+    return row
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    add_data(parser, 100, (3, 5))
-    parser.add_argument("--arrays", nargs="+", choices=ARRAYS, default=list(ARRAYS))
-    parser.add_argument("--second-pass", action="store_true", help="score that option too")
-    parser.add_argument("--settings", nargs="*", type=json.loads, help='others to try, such as {"wpe_taps": 8}')
+    add_rooms(parser, 48)
+    parser.add_argument("--array-model", default=ARRAY_MODEL, help="a model with beams (%(default)s)")
+    parser.add_argument("--recognisers", nargs="*", default=[CHALLENGE_MODEL, "openai/whisper-base"])
+    parser.add_argument("--conventions", action="store_true", help="also give that model FuMa and N3D")
+    parser.add_argument("--only", nargs="+", help="the rows to score")
+    parser.add_argument("--settings", nargs="+", type=json.loads, default=[], help='such as {"wpe_taps": 8}')
+    parser.add_argument("--live-settings", nargs="+", type=json.loads, default=[], help='such as {"prior": 10}')
     options = parser.parse_args()
-    (utterances, noise), model = load_data(options), load_model(options.model)
-    mono = partial(enhance, model=model)
-    systems: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-        "Raw reference": lambda x: x[:, 0],
-        "Mono-enhanced reference": lambda x: mono(x[:, 0]),
-        "Array path": partial(mono, channels="beamform"),
-    }
-    if options.second_pass:
-        systems["Array path, second pass"] = partial(mono, channels="beamform", second_pass=True)
-    for changes in options.settings or ():
-        systems[json.dumps(changes)] = partial(beamform, enhance=mono, settings=ArraySettings(**changes))
-    print("| Array | Output | STOI | WER | Task-Metric |\n" + "|---" * 5 + "|")
-    for array in options.arrays:
-        # The folder's name seeds the rooms, so validation and test share none.
-        mixtures = list(record(utterances, noise, array, Path(options.speech).name))
-        for name, run in systems.items():
-            scores = np.array([score(run(x), u.clean) for x, u in zip(mixtures, utterances, strict=True)])
-            (stoi, wer, task), margin = scores.mean(0), 1.96 * scores[:, 2].std(ddof=1) / len(scores) ** 0.5
-            print(f"| {array} | {name} | {stoi:.3f} | {wer:.3f} | {task:.3f} ± {margin:.3f} |", flush=True)
+    utterances, rooms = load_rooms(options)
+    mixtures = [rooms.record([dry], generator(0, name, 0, 0)).noisy for name, dry, _ in utterances]
+
+    head = ["Output", "STOI", *(f"{score}, {name}" for name in options.recognisers for score in ("WER", "Task"))]
+    print(f"| {' | '.join(head)} |\n" + "|---" * len(head) + "|")
+    for name, system in systems(options).items():
+        row = cells([system(x) for x in mixtures], utterances, options.recognisers)
+        print(f"| {name} | {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Fixed utterances and mixtures, from a folder of LibriSpeech and a folder of noise."""
 
 from argparse import ArgumentParser, Namespace
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from taer_brain.audio.reading import find_audio
 from taer_brain.corpora.splits import fixed_choice
-from taer_brain.data.clips import index
+from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
@@ -31,12 +32,21 @@ def add_data(parser: ArgumentParser, count: int, seconds: tuple[float, float]) -
     parser.add_argument("--model", help="default: the shipped one")
 
 
+@cache
+def _clips(folder: Path) -> list[Clip]:
+    with TemporaryDirectory() as scratch:
+        return index(find_audio(folder), Path(scratch))
+
+
+def pool(folder: Path) -> Pool:
+    return Pool(_clips(folder), folder.name)
+
+
 def load_data(options: Namespace) -> tuple[list[Utterance], Pool]:
-    with TemporaryDirectory() as cache:
-        speech, noise = (index(find_audio(folder), Path(cache)) for folder in (options.speech, options.noise))
+    speech = _clips(options.speech)
     fitting = {clip.name: clip for clip in speech if options.seconds[0] <= clip.samples / RATE <= options.seconds[1]}
     names, texts = sorted(fixed_choice(fitting, options.count)), read_transcripts(options.speech)
-    return [Utterance(name, fitting[name].read()[:, 0], texts[name]) for name in names], Pool(noise, "noise")
+    return [Utterance(name, fitting[name].read()[:, 0], texts[name]) for name in names], pool(options.noise)
 
 
 def mix(name: str, speech: np.ndarray, noise: Pool, snr_db: float) -> np.ndarray:

@@ -63,7 +63,7 @@ def gain_db(run: Enhancer, signals: Sequence[np.ndarray]) -> list[float]:
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     add_data(parser, 80, (3, 8))
-    parser.add_argument("--brief", action="store_true", help="the first row alone, for choosing between models")
+    parser.add_argument("--brief", action="store_true", help="0 to 15 dB alone, for choosing between models")
     parser.add_argument("--peers", type=Path, help="a folder with UL-UNAS's graph")
     parser.add_argument("--scenes", action="store_true", help="the table of long scenes alone")
     parser.add_argument("--voices", type=Path, nargs="*", default=[], help="folders of real song or laughter")
@@ -79,6 +79,7 @@ def main() -> None:
     mixed = [(mix(u.name, u.clean, noise, 5 * (number % 4)), u.clean) for number, u in enumerate(utterances)]
     if options.brief:
         row(options.model or "Shipped", mixed, ours)
+        row("Order 0", mixed, partial(enhance, model=load_model(options.model, order=0)))
         return
     print("\n| Input | Before | After |\n|---|---|---|")
     for name, pairs in ({"0 to 15 dB": mixed} | conditions(utterances, noise, mixed)).items():

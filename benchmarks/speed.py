@@ -34,6 +34,11 @@ class Live(NamedTuple):
     process: Callable[[np.ndarray], object]
     samples: int  # in a block
     seconds: float  # of audio in a call
+    channels: int = 1
+
+
+def spread(x: np.ndarray, channels: int) -> np.ndarray:
+    return np.stack([np.roll(x, 999 * channel) for channel in range(channels)], 1)
 
 
 def many(streams: list[Stream], block: np.ndarray) -> None:
@@ -51,6 +56,9 @@ def rivals(folder: Path, graphs: list[Path], paper: bool) -> dict[str, Live]:
         found[f"Shipped, order {order}"] = Live(Stream(order=order).process, HOP, 0.01)
     found["Shipped, at 48 kHz"] = Live(Stream(48000).process, 3 * HOP, 0.01)
     found[f"Shipped, each of {MANY} streams"] = Live(partial(many, [Stream() for _ in range(MANY)]), HOP, MANY * 0.01)
+    for count in (4, 16):
+        process = Stream(channels="beamform").process
+        found[f"Live array, {count} channels"] = Live(process, HOP, 0.01, count)
     for graph in graphs:
         found[str(graph)] = Live(Stream(model=graph).process, HOP, 0.01)
     if paper:
@@ -66,9 +74,9 @@ def rivals(folder: Path, graphs: list[Path], paper: bool) -> dict[str, Live]:
 def live(cases: dict[str, Live], x: np.ndarray) -> None:
     times: dict[str, list[list[float]]] = {name: [] for name in cases}
     for _ in range(ROUNDS):  # taking turns spreads the machine's moods over all
-        for name, (process, samples, _) in cases.items():
+        for name, (process, samples, _, channels) in cases.items():
             times[name].append([])
-            for block in x[: BLOCKS * samples].reshape(-1, samples):
+            for block in np.split((spread(x, channels) if channels > 1 else x)[: BLOCKS * samples], BLOCKS):
                 start = time.thread_time()
                 process(block)
                 times[name][-1].append(time.thread_time() - start)
@@ -94,14 +102,14 @@ def files(folder: Path, x: np.ndarray, scratch: Path, hour: bool) -> None:
         ("Shipped, 5 min", 300, 1, OURS, []),
         ("Shipped, 3 s", 3, 1, OURS, []),
         ("Shipped offline, 5 min", 300, 1, OURS, ["--model", "taerband-offline"]),
+        ("taerband-foa, 1 min", 60, 4, OURS, ["--model", "taerband-foa"]),
         ("Array path, 4 channels, 1 min", 60, 4, OURS, ["--channels", "beamform"]),
         ("Array path, 8 channels, 1 min", 60, 8, OURS, ["--channels", "beamform"]),
         *[("Shipped, 60 min", 3600, 1, OURS, [])] * hour,
     ]
     baseline = 0.0
     for name, seconds, channels, script, more in cases:
-        audio = np.stack([np.resize(np.roll(x, 999 * c), seconds * RATE) for c in range(channels)], 1)
-        sf.write(scratch / "in.wav", audio, RATE)
+        sf.write(scratch / "in.wav", spread(np.resize(x, seconds * RATE), channels), RATE)
         cpu, wall, peak = command(script, scratch / "in.wav", "-o", scratch / "out.wav", *more)
         baseline = baseline or cpu / seconds
         print(

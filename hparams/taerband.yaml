@@ -15,6 +15,7 @@ filter_and_sum: False  # complex weights per microphone and bin in the zero-orde
 full_band: False  # gains above 8 kHz. Until `--calls --sample_rate 48000` trains them, they follow the band below
 detect_speech: False  # a speech probability per frame
 look_ahead: 0  # blocks in a last correction that looks both ways; the model then no longer streams
+beams: 0  # spatial filters that it steers in turn and hears an array through; likewise
 
 model: !new:taer_brain.models.TaErBand
     order: !ref <order>
@@ -27,6 +28,7 @@ model: !new:taer_brain.models.TaErBand
     full_band: !ref <full_band>
     detect_speech: !ref <detect_speech>
     look_ahead: !ref <look_ahead>
+    beams: !ref <beams>
 
 snr_weight: 0.012
 perceptual_weight: 0.15

@@ -12,7 +12,7 @@ from tests.support import ROOT, TINY_FLAGS, hiss, shell, write
 # A module may import its own layer and those after it.
 LAYERS = """
     cli training inference corpora data simulation evaluation integrations runtime export engines storage
-    spatial models audio
+    models spatial audio
 """.split()
 
 

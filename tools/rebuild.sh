@@ -22,30 +22,36 @@ done
 [[ -e $work/data ]] || python "$tools/gather_data.py" "$work/data" "$work/checkouts" "$noise"
 
 train() {
-    OMP_NUM_THREADS=1 torchrun --nproc-per-node "$processes" -m taer_brain train --calls \
+    OMP_NUM_THREADS=1 torchrun --nproc-per-node "$processes" -m taer_brain train \
         --speech "$work/data/speech/train" --valid-speech "$work/data/speech/valid" \
         --noise "$work/data/noise/train" --valid-noise "$work/data/noise/valid" \
-        --cache_folder "$work/cache" --min_speech_range_db 33 --envelope_weight 2 --cut_share 0.1 "$@"
+        --cache_folder "$work/cache" --min_speech_range_db 33 "$@"
 }
-mix=(
-    --speech_weights '{read: 72, learners: 11, full_band: 6, languages: 6, devices: 3, laughter: 2}'
-    --noise_weights '{events: 56, full_band_events: 4, scenes: 34, music: 3, typing: 3}'
-)
+calls() { train --calls --envelope_weight 2 --cut_share 0.1 "$@"; }
+noises=(--noise_weights '{events: 56, full_band_events: 4, scenes: 34, music: 3, typing: 3}')
+mix=(--speech_weights '{read: 72, learners: 11, full_band: 6, languages: 6, devices: 3, laughter: 2}' "${noises[@]}")
 if [[ -n ${INIT:-} ]]; then
     start=(--init "$INIT" --lr 0.001)
 else
     start=(--full_band --detect_speech --lr 0.004)
 fi
 
-train -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
+calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
     --fast_kernels --decay_share 0.85 --max_minutes "$minutes"
 
-train -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.005 \
+calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.005 \
     --speech_weights '{read: 2, learners: 0, full_band: 5, languages: 0, devices: 3, laughter: 0}' \
     --noise_weights '{events: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
     --snr_db_range 0,35 --hiss_share 0.3 --whine_share 0.5 --clean_share 0.2 --max_minutes $((minutes / 50 + 1))
 python "$tools/ship.py" "$work/top/model" taerband
 
-train -o "$work/offline" "${mix[@]}" --init "$work/top/model" --look_ahead 2 --train_only post_filter \
+calls -o "$work/offline" "${mix[@]}" --init "$work/top/model" --look_ahead 2 --train_only post_filter \
     --segment_seconds 3 --batch_size 4 --lr 0.004 --max_minutes $((minutes / 4 + 1))
 python "$tools/ship.py" "$work/offline/model" taerband-offline
+
+train --rooms -o "$work/foa" "${noises[@]}" --init "$work/offline/model" --beams 2 \
+    --speech_weights '{read: 86, learners: 4, full_band: 5, languages: 5, devices: 0, laughter: 0}' \
+    --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --fast_kernels --lr 0.002 \
+    --envelope_weight 3 --perceptual_weight 0.05 --snr_weight 0.014 --cut_share 0.03 \
+    --valid_metrics stoi,si_snr --decay_share 0.8 --max_minutes $((minutes / 4 + 1))
+python "$tools/ship.py" "$work/foa/model" taerband-foa

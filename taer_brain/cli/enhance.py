@@ -66,7 +66,7 @@ def run(options: Namespace) -> None:
         jobs = plan(options.inputs, output)
     protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
     todo = [job for job in jobs if one_file or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
-    model = runtime_model(options)
+    model = runtime_model(options, options.channels)
     settings.check(model)
     failed = _work(todo, model, settings, options.jobs, options.bit_rate)
     if not one_file:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taer_brain.errors import InputError
-from taer_brain.storage.sources import locate
+from taer_brain.storage.sources import locate, or_default, shipped_names
 
 if TYPE_CHECKING:
     from taer_brain.engines.stages import Model
@@ -39,17 +39,16 @@ def add_access(parser: ArgumentParser) -> None:
 
 
 def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder, Hub id or .onnx file") -> None:
-    parser.add_argument("--model", help=f"{kinds} (shipped: taerband, the default, and taerband-offline)")
+    parser.add_argument("--model", help=f"{kinds} (shipped: {', '.join(shipped_names())})")
     parser.add_argument("--order", type=int, metavar="Q", help="cut the series at this order, for speed")
     add_access(parser)
 
 
-def runtime_model(options: Namespace) -> "Model":
+def runtime_model(options: Namespace, channels: str | None = None) -> "Model":
     from taer_brain.runtime import load_model
 
-    return load_model(
-        options.model, order=options.order, revision=options.revision, token=options.token, trust=options.trust
-    )
+    source = or_default(options.model, channels)
+    return load_model(source, order=options.order, revision=options.revision, token=options.token, trust=options.trust)
 
 
 def torch_model(source: str | None, options: Namespace) -> "TaylorNet":

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 import numpy as np
 
@@ -19,18 +19,31 @@ _RAW = "arecord -t raw -f S16_LE, ffmpeg -f s16le or sox -t raw -e signed -b 16"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--rate", type=count, default=RATE, help="samples per second (%(default)s)")
-    parser.add_argument("--channels", type=count, metavar="N", help="interleaved channels (1, or an array model's)")
+    parser.add_argument(
+        "--channels", type=_channel_count, metavar="N", help="interleaved channels (1, or an array model's)"
+    )
     parser.add_argument("--format", choices=FORMATS, default="s16", help="16-bit integers (default) or 32-bit floats")
-    parser.add_argument("--mix", action="store_true", help="mix the channels to one")
+    to_one = parser.add_mutually_exclusive_group()
+    to_one.add_argument("--mix", action="store_true", help="mix the channels to one")
+    to_one.add_argument("--beamform", action="store_true", help="combine the microphones of an array to one")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     add_model(parser)
+
+
+def _channel_count(text: str) -> int:
+    if text in ("mix", "beamform"):
+        raise ArgumentTypeError(f"raw samples do not state their channels; give their number, and --{text}")
+    return count(text)
 
 
 def run(options: Namespace) -> None:
     if sys.stdin.isatty() or sys.stdout.isatty():
         raise InputError(f"this command sits in a pipe; feed it from {_RAW}, and redirect its output")
+    if options.beamform and not options.channels:
+        raise InputError("raw samples do not state their channels; give --beamform their number, as in --channels 4")
     model = runtime_model(options)
-    mode, channels = "mix" if options.mix else "each", options.channels or model.channels
+    mode = "mix" if options.mix else "beamform" if options.beamform else "each"
+    channels = options.channels or model.channels
     stream = Stream(options.rate, model, channels=mode, max_attenuation=options.max_attenuation)
     stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read
     stream.reset()

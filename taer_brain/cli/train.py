@@ -23,7 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(f"--{name}", metavar="DIR", help=meaning)
     for name, meaning in MANIFESTS.items():
         parser.add_argument(f"--{name}", metavar="MANIFEST", help=meaning)
-    parser.add_argument("--calls", action="store_true", help="mix long scenes, and carry the state through them")
+    scenes = parser.add_mutually_exclusive_group()
+    scenes.add_argument("--calls", action="store_true", help="mix long scenes, and carry the state through them")
+    scenes.add_argument("--rooms", action="store_true", help="mix B-format recordings of distant talkers")
     parser.add_argument("-o", "--output", "--output-folder", "--output_folder", metavar="DIR", help="the run's folder")
     parser.add_argument("--hparams", help="taerband (default), taerlite, taer, masknet or a YAML file")
     parser.add_argument("--init", metavar="MODEL", help="start from this model; taerband is the shipped one")
@@ -39,7 +41,7 @@ def run(options: Namespace) -> None:
     from taer_brain.training.config import split_flags
     from taer_brain.training.run import recipe
 
-    corpus = "calls" if options.calls else "folders"
+    corpus = "calls" if options.calls else "rooms" if options.rooms else "folders"
     if options.list_settings:
         print(recipe.help_text(corpus))
         return
@@ -49,6 +51,6 @@ def run(options: Namespace) -> None:
     named |= {"init": options.init, "max_minutes": options.max_minutes}
     flags = {key: value for key, value in named.items() if value is not None} | split_flags(options.settings)
     program = ["taer", "train", *(["--hparams", Path(options.hparams).name] if options.hparams else [])]
-    program += ["--calls"] if options.calls else []
+    program += [] if corpus == "folders" else [f"--{corpus}"]
     with recipe.started(corpus, options.hparams, flags, program) as experiment:
         recipe.fit_and_test(experiment)

@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
         if not found or not path.exists():
             raise InputError(f"there is no audio at {path}; check the path")
         files += found
-    model = runtime_model(options)
+    model = runtime_model(options, options.channels)
     transcribe = load_transcriber(options.asr_model, trust=options.trust, language=options.language)
     failed = 0
     for file in files:

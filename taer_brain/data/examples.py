@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from taer_brain.data.clips import Clip
 from taer_brain.framing import RATE
+from taer_brain.simulation.distant import Distant
 from taer_brain.simulation.draws import fit, random_start
 from taer_brain.simulation.mixing import Mixer
 
@@ -80,7 +81,7 @@ class Recorded:
 class Mixtures:
     """`count` examples per epoch, mixed on the fly."""
 
-    mixer: Mixer
+    mixer: Mixer | Distant
     count: int
     length_seconds: float = 6.0
 
@@ -89,7 +90,7 @@ class Mixtures:
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         noisy, target = self.mixer.draw(rng, samples or round(self.length_seconds * RATE))
-        return Example(f"mixture_{index:06d}", noisy[:, None], target)
+        return Example(f"mixture_{index:06d}", noisy.reshape(len(noisy), -1), target)
 
     def seconds(self, index: int) -> float:
         return self.length_seconds

@@ -9,9 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from taer_brain.engines.session import Session
+from taer_brain.engines.session import LAST_HOP_INDEX, Session
 from taer_brain.engines.stages import Hops, Model, Stage, Steps, Windows
 from taer_brain.framing import RATE
+from taer_brain.spatial.guide import SIGNALS, refine
 
 HOPS, ENHANCED, SPEECH = "hops", "enhanced", "speech"
 MOST_BOUND_SIZES = 3
@@ -22,7 +23,9 @@ class BatchedGraph(Session):
 
     def __init__(self, source: Path | bytes, threads: int) -> None:
         super().__init__(source, threads)
-        self.channels, self.hop = self.count("channels"), self.count("hop_samples")
+        self.beams, self.hop = self.count("beams"), self.count("hop_samples")
+        self.channels = SIGNALS if self.beams else self.count("channels")
+        self.last_hop = slice(self.count(LAST_HOP_INDEX), self.count(LAST_HOP_INDEX) + self.hop)
         self.detects_speech = SPEECH in (entry.name for entry in self.ort.get_outputs())
         self.entries: dict[str, tuple[slice, list[int]]] = {}
         self.size = 0
@@ -50,7 +53,8 @@ class BatchedModel(Model):
         self._source, self._threads = source, threads
         self._graphs: dict[int, BatchedGraph] = {}
         graph = self.graph(RATE)
-        self.channels, self.order, self.causal = graph.channels, graph.count("order"), bool(graph.count("causal"))
+        self.channels, self.order = graph.count("channels"), graph.count("order")
+        self.causal, self.beams = bool(graph.count("causal")), graph.beams
         self.rates = tuple(json.loads(graph.facts["model_rates"]))
         self.detects_speech = graph.detects_speech
 
@@ -65,7 +69,11 @@ class BatchedModel(Model):
         return Hops(BatchedSteps(self, rate), self.channels)
 
     def _whole(self, rate: int, x: np.ndarray) -> np.ndarray:
-        return Hops(BatchedSteps(self, rate), self.channels, most_hops=len(x) + 1).push(x, True)
+        network = partial(self.one_pass, rate=rate)
+        return refine(x, network, self.beams) if self.beams else network(x)
+
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        return Hops(BatchedSteps(self, rate), x.shape[1], most_hops=len(x) + 1).push(x, True)
 
 
 class BatchedSteps(Steps):
@@ -93,6 +101,9 @@ class BatchedSteps(Steps):
         self.turn = 1 - self.turn
         self.speech_probability = call.speech.item(-1)
         return call.enhanced.copy()
+
+    def amend(self, change: np.ndarray) -> None:
+        self.states[self.turn, self.graph.last_hop] += change
 
     def together(self, signals: Sequence[Self], inputs: Sequence[np.ndarray]) -> Iterable[np.ndarray]:
         if len(signals) == 1:

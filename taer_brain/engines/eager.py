@@ -8,6 +8,7 @@ import torch
 from taer_brain.engines.stages import NOTHING, Function, Hops, Model, Stage, Steps, Windows
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.models import State, TaylorNet
+from taer_brain.models.stft import to_hops
 
 PROBE_HOPS = 8
 PROBE_TOLERANCE = 1e-5  # of the peak; rounding stays ten times below
@@ -17,7 +18,7 @@ class Eager(Model):
     def __init__(self, model: TaylorNet, order: int | None = None) -> None:
         self.model, self.channels, self.causal, self.rates = model, model.channels, model.causal, model.rates
         self.order = model.order if order is None else order
-        self.detects_speech = model.detector is not None
+        self.detects_speech, self.beams = model.detector is not None, model.beams
 
     def start(self, rate: int = RATE) -> Stage:
         if not self.causal:
@@ -30,6 +31,11 @@ class Eager(Model):
     def whole(self, x: np.ndarray, rate: int) -> np.ndarray:
         signal = torch.tensor(x, device=self.model.device)
         return self.model(signal[None], order=self.order, rate=rate)[0].cpu().numpy()
+
+    @torch.inference_mode()
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        hops = to_hops(torch.tensor(x, device=self.model.device)[None], rate // FRAMES_PER_SECOND)
+        return self.model.run(hops, State(), self.order).waveform(len(x))[0].cpu().numpy()
 
 
 class EagerSteps(Steps):
@@ -44,6 +50,11 @@ class EagerSteps(Steps):
         if series.speech is not None:
             self.speech_probability = float(series.speech[-1].sigmoid())
         return series.hops.flatten().cpu().numpy()
+
+    @torch.inference_mode()
+    def amend(self, change: np.ndarray) -> None:
+        added, stft = torch.tensor(change, device=self.model.device), self.model.stft
+        self.state[stft.last_hop] = self.state.recall(*stft.last_hop, added, 1, 1, 1, self.hop) + added
 
 
 @torch.inference_mode()

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from taer_brain.engines.session import Session
-from taer_brain.engines.stages import Hops, Model, Stage, Steps
+from taer_brain.engines.session import LAST_HOP_INDEX, Session
+from taer_brain.engines.stages import CANNOT_AMEND, Hops, Model, Stage, Steps
 from taer_brain.errors import ModelError
 from taer_brain.framing import RATE
 
@@ -54,6 +54,12 @@ class GraphSteps(Steps):
         if self.graph.detects_speech:
             self.speech_probability = self.states[self.turn]["state"].item(self.graph.speech_index)
         return self.enhanced.copy()
+
+    def amend(self, change: np.ndarray) -> None:
+        if LAST_HOP_INDEX not in self.graph.session.facts:
+            raise ModelError(CANNOT_AMEND)
+        start = self.graph.session.count(LAST_HOP_INDEX)
+        self.states[self.turn]["state"][start : start + self.hop] += change
 
     def _bind(self, samples: int) -> None:
         self.audio = np.zeros((samples, self.graph.channels), np.float32)

@@ -12,6 +12,7 @@ from taer_brain.storage.sources import first_line
 
 # Version 1 is waveform to waveform at 16 kHz. Version 2 adds other rates, and graphs for many signals.
 FORMAT_VERSION = 2
+LAST_HOP_INDEX = "last_hop_state_index"  # where the state holds the hop that starts the next frame
 
 Arrays = Mapping[str, np.ndarray]
 

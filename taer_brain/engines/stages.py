@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from taer_brain.errors import ModelError
 from taer_brain.framing import HOP, RATE
 
 # Longer calls leave the cache and gain nothing.
 MOST_HOPS_PER_CALL = 64
 # What a model that looks ahead sees at a time.
 WINDOW_SECONDS, OVERLAP_SECONDS = 12.0, 2.0
+CANNOT_AMEND = "this graph cannot follow a live array; export it again with this release, or name the model's folder"
 NOTHING = np.zeros(0, np.float32)
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -43,11 +45,20 @@ class Model(ABC):
     order: int
     rates: tuple[int, ...] = (RATE,)  # those that it takes as they are, rising
     detects_speech = False
+    beams = 0  # above zero, it takes any array, and steers so many spatial filters in turn
     latency = 2 * HOP / RATE  # seconds: a hop and the delay
 
     @abstractmethod
     def start(self, rate: int = RATE) -> Stage:
         """A stage from (samples, channels) at one of `rates` to (samples,)."""
+
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        """The network alone, on a whole signal. With `beams`, that is what `spatial.guide` makes of an array."""
+        return self.start(rate).push(x, True)
+
+    def for_one_channel(self) -> "Model":
+        """What cleans a mono signal that was sent down the array path."""
+        return self
 
     def rate_for(self, rate: int) -> int:
         """The lowest of `rates` that loses nothing of a signal at `rate`, or the highest."""
@@ -66,6 +77,10 @@ class Steps(ABC):
 
     @abstractmethod
     def __call__(self, x: np.ndarray) -> np.ndarray: ...
+
+    def amend(self, change: np.ndarray) -> None:
+        """Add `change`, (hop,), to the last hop that a mono model took. Its next frame starts with that hop."""
+        raise ModelError(CANNOT_AMEND)
 
     @property
     def kind(self) -> Hashable:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.batched import ENHANCED, HOPS, SPEECH, BatchedModel
+from taer_brain.engines.session import LAST_HOP_INDEX
 from taer_brain.export.tracing import facts_of, require_streaming, trace, verify
 from taer_brain.framing import FRAMES_PER_SECOND
 from taer_brain.models import State, TaylorNet
@@ -18,13 +19,13 @@ class _Unpacked(nn.Module):
     def __init__(self, model: TaylorNet, order: int, hop: int) -> None:
         super().__init__()
         self.model, self.order, self.hop = model, order, hop
-        self.keys = list(self._state(1))
+        self.keys = list(self.state(1))
 
     def state_example(self, signals: int) -> dict[str, Tensor]:
-        return {f"state{number}": entry for number, entry in enumerate(self._state(signals).values())}
+        return {f"state{number}": entry for number, entry in enumerate(self.state(signals).values())}
 
     def example(self, hops: int, signals: int) -> dict[str, Tensor]:
-        return {HOPS: torch.zeros(hops, signals, self.model.channels, self.hop), **self.state_example(signals)}
+        return {HOPS: torch.zeros(hops, signals, self.model.inputs, self.hop), **self.state_example(signals)}
 
     def forward(self, hops: Tensor, *entries: Tensor) -> tuple[Tensor, ...]:
         state = State()
@@ -34,9 +35,9 @@ class _Unpacked(nn.Module):
         return series.hops, *state.values(), *speech
 
     @torch.no_grad()
-    def _state(self, signals: int) -> State:
+    def state(self, signals: int) -> State:
         state = State()
-        self.model.run(torch.zeros(1, signals, self.model.channels, self.hop), state, self.order)
+        self.model.run(torch.zeros(1, signals, self.model.inputs, self.hop), state, self.order)
         return state
 
 
@@ -54,6 +55,8 @@ def to_batched(model: TaylorNet, order: int, rate: int) -> onnx.ModelProto:
         free_axes[name] = free_axes[f"next_{name}"] = {1: f"rows_{name}"}
     facts = facts_of(model, order, rate)
     facts["causal"] = int(model.causal)
+    facts["beams"] = model.beams
+    facts[LAST_HOP_INDEX] = module.state(1).place(model.stft.last_hop)
     facts["model_rates"] = json.dumps(model.rates)
     facts["state_shapes"] = json.dumps(shapes)
     examples = [module.example(hops, signals) for hops, signals in ((3, 2), (2, 5), (7, 1))]

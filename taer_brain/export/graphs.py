@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.graph import AUDIO, ENHANCED, SPEECH_INDEX, Graph
+from taer_brain.engines.session import LAST_HOP_INDEX
 from taer_brain.errors import ModelError
 from taer_brain.export.tracing import facts_of, require_streaming, trace, verify
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
@@ -24,6 +25,7 @@ class _Flat(nn.Module):
         state = State()
         with torch.no_grad():
             self._step(torch.zeros(hop, model.channels), state)
+        self.last_hop_index = state.place(model.stft.last_hop)
         self.groups: dict[str, dict[tuple[nn.Module, str], Tensor]] = {}
         for key, entry in state.items():
             self.groups.setdefault(_VECTORS[entry.dtype], {})[key] = entry
@@ -70,6 +72,7 @@ def to_onnx(model: TaylorNet, order: int | None = None, rate: int = RATE) -> onn
     facts = facts_of(model, order, rate)
     if rate == RATE:
         facts["taer_format_version"] = 1  # which the first release reads, taking this rate for granted
+    facts[LAST_HOP_INDEX] = flat.last_hop_index
     if model.detector is not None:
         facts[SPEECH_INDEX] = flat.size("state") - 1
     examples = [flat.example(hops) for hops in (3, 2, 5)]

@@ -13,7 +13,7 @@ from taer_brain.inference.enhancer import as_batch
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.arrays import asr_options, enhance, require_one_output
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, ModelSource, locate
+from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, ModelSource, locate, or_default
 
 CARD = """---
 library_name: speechbrain
@@ -30,7 +30,7 @@ class FrontEnd(nn.Module):
     """(batch, samples[, channels]) at 16 kHz -> (batch, samples), with the attenuation limit that suits recognisers.
 
     The arguments are those of `enhance_for_asr` and `load_model`. The weights are frozen until
-    `requires_grad_()`. Gradients pass through, except on the array path, which runs in NumPy.
+    `requires_grad_()`. Gradients pass through, except through spatial filters, which run in NumPy.
     """
 
     def __init__(
@@ -46,10 +46,10 @@ class FrontEnd(nn.Module):
         trust: bool = False,
     ) -> None:
         super().__init__()
-        self._options, self._order = asr_options(channels, max_attenuation, reference), order
-        self._source = locate(model, revision=revision, token=token)
+        self._source = locate(or_default(model, channels), revision=revision, token=token)
         self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
+        self._options, self._order = asr_options(channels, max_attenuation, reference, self.model.beams), order
         self._options.check(Eager(self.model))
         self.train(False)
 
@@ -59,6 +59,8 @@ class FrontEnd(nn.Module):
         for module in self.modules():
             if isinstance(module, nn.RNNBase) and not module.dropout:
                 module.train()
+        if self.model.beams:
+            self.model.training = False  # or it would stop after one beam
         return self
 
     def save(self, folder: str | os.PathLike[str]) -> None:

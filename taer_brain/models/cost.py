@@ -53,6 +53,8 @@ def describe(model: TaylorNet, order: int | None = None) -> dict[str, str]:
         field += "; unbounded through recurrences and norms"
     milliseconds = f"{1000 * WINDOW // RATE} ms (the window; the hop is {1000 * HOP // RATE} ms)"
     kind = "causal" if model.causal else "non-causal"
+    if model.beams:
+        kind += f", {1 + model.beams} passes with a spatial filter between them"
     return {
         "model": f"{type(model).__name__}, order {order}, {model.channels} channel(s), {kind}",
         "rates": f"{', '.join(map(str, model.rates))} Hz",

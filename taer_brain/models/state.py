@@ -38,6 +38,11 @@ class State(dict[tuple[nn.Module, str], Tensor]):
             first = entry.new_zeros(()) if start is None else torch.cat([start[key]] * len(goes_on), 1)
             self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), first)
 
+    def place(self, key: tuple[nn.Module, str]) -> int:
+        """Where an entry starts, if those of its type are flattened and joined."""
+        earlier = list(self.values())[: list(self).index(key)]
+        return sum(entry.numel() for entry in earlier if entry.dtype == self[key].dtype)
+
     def mask(self, x: Tensor) -> Tensor:
         """(time, batch, ...) -> (time, batch, 1, ...): one for real frames, zero for padding."""
         if self.frames is None:

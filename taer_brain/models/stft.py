@@ -73,9 +73,14 @@ class Level(nn.Module):
 class STFT(nn.Module):
     """A root-Hann transform and its inverse, for 10 ms hops at any rate. Together they delay the signal by one hop."""
 
+    @property
+    def last_hop(self) -> tuple[nn.Module, str]:
+        """The state's entry that starts the next frame."""
+        return self, "input"
+
     def forward(self, hops: Tensor, state: State) -> Tensor:
         """(time, batch, channels, hop) -> (time, batch, channels, 2, hop + 1)."""
-        frames = torch.cat([state.with_past(self, "input", hops, 1)[:-1], hops], -1)
+        frames = torch.cat([state.with_past(*self.last_hop, hops, 1)[:-1], hops], -1)
         return fourier(int(hops.shape[3]), hops.device).forward(frames)
 
     def inverse(self, spectrum: Tensor, state: State) -> Tensor:

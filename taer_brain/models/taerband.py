@@ -5,21 +5,25 @@ the same frames, so the series is summed on the coefficients and the filter is a
 """
 
 from collections.abc import Callable
+from functools import partial
 from math import factorial
 
 import torch
 from torch import Tensor, nn
 
+from taer_brain.errors import InputError
 from taer_brain.framing import BINS
 from taer_brain.models.bands import BAND_SLOTS, BAND_VIEW, BANDS, SLOTS, Bands
 from taer_brain.models.beam import steer
 from taer_brain.models.blocks import LOG_FLOOR, BandBlock
+from taer_brain.models.guided import guided_series
 from taer_brain.models.layers import Recurrent, RunningMean, zeroed
 from taer_brain.models.look_ahead import LookAhead
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude, times_i
-from taer_brain.models.taylor import Start, TaylorNet, check_count, check_settings
+from taer_brain.models.taylor import Series, Start, TaylorNet, check_count, check_settings, sample_mask
 from taer_brain.models.top_band import TopBand
+from taer_brain.spatial.guide import SIGNALS
 
 MEAN_DECAY = 0.99  # per frame: a memory of one second
 
@@ -146,6 +150,7 @@ class TaErBand(TaylorNet):
 
     `full_band` adds the gains above 8 kHz, and `detect_speech` a speech probability per frame.
     `look_ahead` blocks make a last correction that looks both ways, so that the model no longer streams.
+    With `beams` it hears an array through so many spatial filters in turn, each steered by its last estimate.
     """
 
     def __init__(
@@ -161,6 +166,7 @@ class TaErBand(TaylorNet):
         full_band: bool = False,
         detect_speech: bool = False,
         look_ahead: int = 0,
+        beams: int = 0,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
@@ -170,12 +176,25 @@ class TaErBand(TaylorNet):
         check_count("full_width", full_width, 2)
         check_count("taps", taps, 1)
         check_count("look_ahead", look_ahead, 0)
+        check_count("beams", beams, 0)
+        if beams and (channels == 1 or full_band or detect_speech):
+            raise InputError("beams need an array; give two channels or more, and neither full_band nor detect_speech")
+        inputs = SIGNALS if beams else channels
         if zero_order is None:
-            spatial = Spatial(channels, width, taps, causal, filter_and_sum) if channels > 1 else None
+            spatial = Spatial(inputs, width, taps, causal, filter_and_sum) if inputs > 1 else None
             zero_order = BandZeroOrder(width, full_width, taps, causal, spatial)
         surrogates = [surrogate() if surrogate else BandSurrogate(q, width, taps, causal) for q in range(1, order + 1)]
         detector = nn.Sequential(nn.Flatten(2), zeroed(nn.Linear(BANDS * width, 1))) if detect_speech else None
         top_band = TopBand() if full_band else None
         last = LookAhead(look_ahead) if look_ahead else None
-        streams = causal and not look_ahead
+        streams = causal and not look_ahead and not beams
         super().__init__(zero_order, surrogates, channels, streams, last, detector=detector, top_band=top_band)
+        self.beams, self.inputs = beams, inputs
+
+    def _whole(self, waveform: Tensor, lengths: Tensor | None, order: int | Tensor | None, rate: int) -> Series:
+        network = partial(super()._whole, lengths=lengths, order=order, rate=rate)
+        if not self.beams:
+            return network(waveform)
+        counts = sample_mask(waveform, torch.ones(len(waveform)) if lengths is None else lengths).sum(1).tolist()
+        # Every pass after the first has the same task, so training needs only one of them.
+        return guided_series(network, waveform, counts, 1 if self.training else self.beams)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from math import factorial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -38,6 +38,7 @@ class Series(NamedTuple):
     terms: list[Tensor]  # H(0) to H(Q), for `to_spectrum`
     to_spectrum: Callable[[Tensor], Tensor]
     speech: Tensor | None = None  # the logit of speech in each frame, (time, batch, 1), if the model has a detector
+    earlier: tuple[Any, ...] = ()  # the `Series` of the passes that steered this one's beam
 
     def waveform(self, samples: int) -> Tensor:
         """The output without its delay: (batch, samples)."""
@@ -53,6 +54,8 @@ class TaylorNet(nn.Module):
     `detector(features)` gives the logit of speech, and `top_band` the gains above 8 kHz, as `TopBand` does.
     """
 
+    beams = 0  # above zero, it hears its channels through spatial filters, and so takes any number
+
     def __init__(
         self,
         zero_order: nn.Module,
@@ -66,6 +69,7 @@ class TaylorNet(nn.Module):
     ) -> None:
         super().__init__()
         self.channels = channels
+        self.inputs = channels  # what `run` takes
         self.causal = causal
         self.level = Level()
         self.stft = STFT()
@@ -111,12 +115,15 @@ class TaylorNet(nn.Module):
         """Run whole utterances. A tensor gives each its own order, for training."""
         if waveform.dim() == 2:
             waveform = waveform[..., None]
-        if waveform.dim() != 3 or waveform.shape[2] != self.channels:
+        if waveform.dim() != 3 or not (self.beams or waveform.shape[2] == self.channels):
             raise InputError(
                 f"this model needs {self.channels} channel(s) as (batch, samples, {self.channels}), "
                 f"but got the shape {tuple(waveform.shape)}"
             )
         self.check_rate(rate)
+        return self._whole(waveform, lengths, order, rate)
+
+    def _whole(self, waveform: Tensor, lengths: Tensor | None, order: int | Tensor | None, rate: int) -> Series:
         state, hop = State(), rate // FRAMES_PER_SECOND
         if lengths is not None:
             mask = sample_mask(waveform, lengths)

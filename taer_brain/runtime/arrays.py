@@ -11,7 +11,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rate
 from taer_brain.runtime.resampling import Resampler
-from taer_brain.storage.sources import ModelSource
+from taer_brain.storage.sources import ModelSource, or_default
 
 ASR_MAX_ATTENUATION = 12.0  # dB; docs/asr.md says how it was chosen
 
@@ -35,17 +35,17 @@ def enhance(
     options = Options(channels, max_attenuation, reference, second_pass)
     x = as_samples(audio)
     columns = x[:, None] if x.ndim == 1 else x
-    pipeline = Pipeline(as_model(model, order), rate, columns.shape[1], options)
+    pipeline = Pipeline(as_model(or_default(model, channels), order), rate, columns.shape[1], options)
     parts = [pipeline.push(columns[start : start + BLOCK_SAMPLES], False) for start in range(0, len(x), BLOCK_SAMPLES)]
     y = np.concatenate([*parts, pipeline.push(columns[:0], True)])
     return y if x.ndim == 2 and pipeline.separate else y[:, 0]
 
 
-def asr_options(channels: str | None, max_attenuation: float | None, reference: int) -> Options:
-    """The array path is linear and leaves no artefacts to mask, so it has no limit by default."""
+def asr_options(channels: str | None, max_attenuation: float | None, reference: int, beams: int = 0) -> Options:
+    """Beams leave few artefacts to mask, and a limit would bring the reverberation back. They have none by default."""
     if channels == "each":
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
-    default = None if channels == "beamform" else ASR_MAX_ATTENUATION
+    default = None if channels == "beamform" or beams else ASR_MAX_ATTENUATION
     return Options(channels or "each", default if max_attenuation is None else max_attenuation, reference)
 
 
@@ -68,7 +68,8 @@ def enhance_for_asr(
 
     Several channels need `channels` "mix" or "beamform". `max_attenuation=math.inf` lifts the limit.
     """
-    options, loaded, x = asr_options(channels, max_attenuation, reference), as_model(model, order), as_samples(audio)
+    loaded, x = as_model(or_default(model, channels), order), as_samples(audio)
+    options = asr_options(channels, max_attenuation, reference, loaded.beams)
     require_one_output(options, x.shape[1] if x.ndim == 2 else 1, loaded.channels)
     y = enhance(x, rate, loaded, **vars(options)).reshape(-1, 1)
     return (y if rate == RATE else Resampler(check_rate(rate), RATE, 1).push(y, True))[:, 0]

@@ -13,7 +13,7 @@ from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline
-from taer_brain.storage.sources import ModelSource
+from taer_brain.storage.sources import ModelSource, or_default
 
 
 def enhance_file(
@@ -33,7 +33,7 @@ def enhance_file(
     `bit_rate`, in bit/s, replaces the input's for a lossy format.
     """
     options = Options(channels, max_attenuation, reference, second_pass)
-    convert(source, Path(target), as_model(model, order), options, bit_rate=bit_rate)
+    convert(source, Path(target), as_model(or_default(model, channels), order), options, bit_rate=bit_rate)
 
 
 def convert(

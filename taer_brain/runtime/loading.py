@@ -9,7 +9,7 @@ from taer_brain.engines.graph import Graph
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, ModelError, check_order, full_package
 from taer_brain.framing import RATE
-from taer_brain.storage.sources import SHIPPED, ModelSource, batched_graph, locate
+from taer_brain.storage.sources import DEFAULT_MODEL, SHIPPED, ModelSource, batched_graph, locate
 
 
 def load_model(
@@ -70,6 +70,9 @@ class _Shipped(BatchedModel):
     def __init__(self, name: str, order: int, threads: int) -> None:
         super().__init__(lambda rate: SHIPPED / name / batched_graph(order, rate), threads)
         self.arguments = name, order, threads
+
+    def for_one_channel(self) -> Model:
+        return _shipped(DEFAULT_MODEL, *self.arguments[1:]) if self.beams else self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _shipped, self.arguments

@@ -12,7 +12,9 @@ from taer_brain.engines.stages import Hops, Model, Stage, Windows
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.limit import Limited
+from taer_brain.runtime.live_array import live_array
 from taer_brain.runtime.rates import AtRate
+from taer_brain.spatial.guide import refine
 from taer_brain.spatial.wiener import beamform
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192000
@@ -50,7 +52,7 @@ class Options:
         return 0.0 if self.max_attenuation is None else float(10 ** (-self.max_attenuation / 20))
 
     def check(self, model: Model) -> None:
-        if model.channels > 1 and self.channels != "each":
+        if model.channels > 1 and self.channels != "each" and not (model.beams and self.channels == "beamform"):
             raise InputError(
                 f"channels {self.channels} needs a mono model, and this one takes {model.channels} channels "
                 "as they are; leave the option out"
@@ -96,6 +98,8 @@ def _array_stage(model: Model, options: Options) -> Stage:
         return Pipeline(model, RATE, 1, Options()).push(x[:, None], True)[:, 0]
 
     def run(x: np.ndarray) -> np.ndarray:
+        if model.beams:
+            return refine(np.roll(x, -options.reference, 1), model.one_pass, model.beams, not options.second_pass)
         y = beamform(x, network, options.reference)
         return network(y) if options.second_pass else y
 
@@ -103,9 +107,14 @@ def _array_stage(model: Model, options: Options) -> Stage:
 
 
 class Pipeline(Stage):
-    """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate."""
+    """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate.
 
-    def __init__(self, model: Model, rate: int, channels: int, options: Options, name: str = "the audio") -> None:
+    `live` keeps an array from looking ahead.
+    """
+
+    def __init__(
+        self, model: Model, rate: int, channels: int, options: Options, name: str = "the audio", live: bool = False
+    ) -> None:
         options.check(model)
         rate = check_rate(rate)
         if not 1 <= channels <= MOST_CHANNELS:
@@ -113,10 +122,10 @@ class Pipeline(Stage):
                 f"there are {channels} channels, and the limit is 1 to {MOST_CHANNELS}; "
                 "split the recording, or transpose an array to (samples, channels)"
             )
-        if model.channels not in (1, channels):
+        if model.channels not in (1, channels) and options.channels != "beamform":
             raise InputError(
                 f"there are {channels} channel(s), and this model needs {model.channels}; "
-                "give it its own array's recording, or choose a mono model"
+                f"give it its own array's recording, or choose {'channels beamform' if model.beams else 'a mono model'}"
             )
         if options.reference >= channels:
             raise InputError(f"there is no channel {options.reference}; choose a reference from 0 to {channels - 1}")
@@ -127,11 +136,15 @@ class Pipeline(Stage):
         inputs = 1 if self.separate or self.mixes else channels
 
         beams = options.channels == "beamform" and inputs > 1
-        inner_rate = RATE if beams else model.rate_for(rate)
+        model = model.for_one_channel() if inputs == 1 else model
+        inner_rate = RATE if beams and not live else model.rate_for(rate)
         self.lanes: list[Limited] = []
         self.engines: list[Hops] = []  # those of the lanes that run hop by hop
         for _ in range(self.outputs):
-            stage = _array_stage(model, options) if beams else model.start(inner_rate)
+            if not beams:
+                stage = model.start(inner_rate)
+            else:
+                stage = live_array(model, inner_rate, inputs) if live else _array_stage(model, options)
             if isinstance(stage, Hops):
                 self.engines.append(stage)
             if rate != inner_rate:

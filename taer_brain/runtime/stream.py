@@ -23,8 +23,8 @@ class Stream:
     """Cleans one live signal. Joined, its outputs equal the file result, whatever the block sizes.
 
     `model` is what `load_model` takes or returns; one loaded model serves any number of streams.
-    `channels` is "each" or "mix". `max_attenuation` is in dB. With `fixed_blocks`, each output is as long as its
-    block, and the result starts with `latency` seconds of silence.
+    `channels` is "each", "mix" or "beamform", which unlike a file's does not look ahead. `max_attenuation` is in dB.
+    With `fixed_blocks`, each output is as long as its block, and the result starts with `latency` seconds of silence.
     """
 
     def __init__(
@@ -41,16 +41,17 @@ class Stream:
         self._options = Options(channels, max_attenuation)
         self._model = as_model(model, order)
         self._options.check(self._model)
-        if not self._model.causal or channels == "beamform":
+        if not self._model.causal:
             raise InputError(
-                "a non-causal model and the array path look seconds ahead, so they cannot stream; "
-                "use a causal model with channels each or mix, or enhance a file"
+                "a non-causal model looks seconds ahead, so it cannot stream; "
+                "enhance a file, or use a causal model such as taerband, with channels beamform for an array"
             )
         self._fixed_blocks = fixed_blocks
         # The first calls allocate and plan, which must not happen in an audio callback.
         self.reset()
+        silence = np.zeros((round(WARM_UP_SECONDS * self.rate), 2 if channels == "beamform" else self._model.channels))
         for _ in range(3):
-            self.process(np.zeros((round(WARM_UP_SECONDS * self.rate), self._model.channels), np.float32))
+            self.process(silence)
         self.reset()
 
     @property
@@ -79,7 +80,7 @@ class Stream:
     def process(self, block: Any) -> np.ndarray:
         """(samples,) or (samples, channels) -> the float32 output that is ready, which may be none.
 
-        Mixing and array models give (samples,). Otherwise the output has the block's channels.
+        Mixing, beamforming and array models give (samples,). Otherwise the output has the block's channels.
         """
         x = self._accept(block)
         self._put(x)
@@ -105,7 +106,7 @@ class Stream:
         return copy.deepcopy(self)
 
     def _build(self, channels: int) -> None:
-        self._pipeline = Pipeline(self._model, self.rate, channels, self._options, "the stream")
+        self._pipeline = Pipeline(self._model, self.rate, channels, self._options, "the stream", live=True)
         self._applied = self._options
         delay = round(self.latency * self.rate) if self._fixed_blocks else 0
         self._ready = Queue(np.zeros((delay, self._pipeline.outputs), np.float32))

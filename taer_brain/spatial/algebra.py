@@ -28,6 +28,10 @@ class Transform:
         return out.ravel()[self.size - self.hop :][:samples].astype(np.float32)
 
 
+def power(spectrum: np.ndarray) -> np.ndarray:
+    return spectrum.real**2 + spectrum.imag**2
+
+
 def covariance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(..., frames, m) and (..., frames, n) -> (..., m, n): the sum over frames of conj(x) y."""
     return x.conj().swapaxes(-1, -2) @ y

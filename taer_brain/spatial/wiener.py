@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taer_brain.spatial.algebra import Transform, bin_groups, fit, stack_frames
+from taer_brain.spatial.algebra import Transform, bin_groups, fit, power, stack_frames
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,17 @@ def dereverberate(x: np.ndarray, settings: ArraySettings) -> np.ndarray:
 
 
 def _inverse_power(spectrum: np.ndarray) -> np.ndarray:
-    power = (spectrum.real**2 + spectrum.imag**2).mean(2)
-    return 1 / (power / (power.mean(1, keepdims=True) + 1e-100) + 1e-4)
+    powers = power(spectrum).mean(2)
+    return 1 / (powers / (powers.mean(1, keepdims=True) + 1e-100) + 1e-4)
 
 
-def wiener_stage(x: np.ndarray, estimate: np.ndarray, settings: ArraySettings | None = None) -> np.ndarray:
-    """The linear filtering of (samples, channels) that comes closest to `estimate`, (samples,)."""
+def wiener_stage(
+    x: np.ndarray, estimate: np.ndarray, settings: ArraySettings | None = None, *, undistorted: bool = False
+) -> np.ndarray:
+    """The linear filtering of (samples, channels) that comes closest to `estimate`, (samples,).
+
+    `undistorted` gives each bin the gain that its speech has in the first channel, however noisy the bin is.
+    """
     settings = settings or ArraySettings()
     transform = Transform(settings.window, settings.hop)
     observed, target = transform.forward(x), transform.forward(estimate[:, None])
@@ -59,6 +64,9 @@ def wiener_stage(x: np.ndarray, estimate: np.ndarray, settings: ArraySettings | 
     lags = range(-min(settings.future_frames, spare), min(settings.past_frames, spare) + 1)
     for group in bin_groups(bins):
         target[group] = fit(stack_frames(observed[group], lags), target[group])
+    if undistorted:
+        shared = (observed[..., :1] * target.conj()).sum(1, keepdims=True)
+        target *= np.abs(shared) / (power(target).sum(1, keepdims=True) + 1e-100)
     return transform.inverse(target[..., 0], len(x))
 
 

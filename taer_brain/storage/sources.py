@@ -3,20 +3,28 @@
 import os
 import re
 from pathlib import Path
+from typing import TypeVar
 
 from taer_brain.errors import ModelError
 
 SHIPPED = Path(__file__).parent.parent / "weights"
 DEFAULT_MODEL = "taerband"
+ARRAY_MODEL = "taerband-foa"
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
 CARD_FILE = "README.md"
 
 ModelSource = str | os.PathLike[str] | None
+Chosen = TypeVar("Chosen")
 
 
 def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
+
+
+def or_default(source: Chosen | None, channels: str | None) -> Chosen | Path | None:
+    """Where no model is named, the array path takes the one that was trained for it."""
+    return SHIPPED / ARRAY_MODEL if source is None and channels == "beamform" else source
 
 
 def batched_graph(order: int | str, rate: int) -> str:

@@ -97,7 +97,8 @@ class TaErBrain(ResumableBrain):
         _, clean, lengths = batches.signals(batch.to(self.device))
         loss = batches.series_loss(self.hparams.loss, always_series=hasattr(self.hparams, "optimizers"))
         with torch.autocast(self.device_type, enabled=False):
-            return loss(predictions, clean, lengths)
+            passes = [*getattr(predictions, "earlier", ()), predictions] if stage == sb.Stage.TRAIN else [predictions]
+            return torch.stack([loss(series, clean, lengths) for series in passes]).mean(0)
 
     def on_stage_end(self, stage: sb.Stage, stage_loss: float, epoch: int | None = None) -> None:
         if stage == sb.Stage.TRAIN:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from taer_brain.runtime import enhance
+from taer_brain.runtime import Stream, enhance
 from tests.support import TAER, hiss, shell, write
 
 
@@ -104,6 +104,20 @@ def test_a_pipe_is_aligned_and_as_long(noisy, rate, channels):
     pcm = (noisy[: 9999 * channels] * 32768).astype("<i2").reshape(-1, channels)
     output = shell(*TAER, "stream", "--rate", rate, "--channels", channels, input=pcm.tobytes())
     np.testing.assert_allclose(np.frombuffer(output, "<i2").reshape(pcm.shape), enhance(pcm, rate) * 32768, atol=1)
+
+
+def test_a_pipe_from_an_array_gives_one_channel(noisy):
+    pcm = ((noisy[:4000, None] + hiss(4000, 3)) * 16384).astype("<i2")
+    output = shell(*TAER, "stream", "--channels", 3, "--beamform", input=pcm.tobytes())
+    stream = Stream(channels="beamform")
+    np.testing.assert_allclose(np.frombuffer(output, "<i2"), np.r_[stream.process(pcm), stream.flush()] * 32768, atol=1)
+
+
+@pytest.mark.parametrize("flags", [["--beamform"], ["--channels", "beamform"]])
+def test_a_pipe_from_an_array_needs_its_number_of_channels(taer, flags):
+    status, printed = taer("stream", *flags)
+    assert status
+    assert "their number" in printed
 
 
 def test_help_and_the_shipped_model_need_only_the_small_packages(tmp_path):

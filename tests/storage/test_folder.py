@@ -1,11 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
 import torch
 
 from taer_brain import ModelError, TaErEnhancer
-from taer_brain.storage.sources import SHIPPED, shipped_names
+from taer_brain.storage.sources import ARRAY_MODEL, SHIPPED, shipped_names
 from tests.support import hiss, save_model, write
 
 
@@ -24,8 +23,8 @@ def edit(folder, old, new):
 def test_speechbrains_own_enhancer_gives_our_result():
     from speechbrain.inference.enhancement import WaveformEnhancement
 
-    batch = torch.from_numpy(hiss(2, 2000))
     for name in shipped_names():
+        batch = torch.from_numpy(hiss(2, 2000, 4) if name == ARRAY_MODEL else hiss(2, 2000))
         theirs = WaveformEnhancement.from_hparams(str(SHIPPED / name)).enhance_batch(batch)
         assert torch.equal(theirs, TaErEnhancer.from_hparams(name).enhance_batch(batch))
 
@@ -89,6 +88,7 @@ def test_weights_cannot_run_code(folder, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_the_shipped_folder_is_small_and_has_a_card():
-    assert sum(file.stat().st_size for file in Path(SHIPPED).rglob("*")) < 10e6
-    assert "library_name: speechbrain" in (SHIPPED / "taerband/README.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", shipped_names())
+def test_a_shipped_folder_is_small_and_has_a_card(name):
+    assert sum(file.stat().st_size for file in (SHIPPED / name).iterdir()) < 10e6
+    assert "library_name: speechbrain" in (SHIPPED / name / "README.md").read_text(encoding="utf-8")

@@ -65,6 +65,35 @@ def test_a_loaded_models_settings_win_and_a_blind_set_is_enhanced(ambisonic, tmp
     assert [file.suffix for file in (tmp_path / "run/submission").iterdir()] == [".npy", ".npy"]
 
 
+@pytest.mark.parametrize(("flags", "channels"), [([], 4), (["--channels", 8], 8)])
+def test_the_ambisonic_weights_are_scored(ambisonic, tmp_path, flags, channels):
+    pretrained = ["--test_only", "--pretrained", "taerband-foa", "--data_folder", ambisonic, "--jobs", 1]
+    results = run("l3das22", "taer", tmp_path, *pretrained, *NO_ASR, *flags)
+    assert results["model"]["channels"] == channels
+    assert results["mean"]["stoi"] > results["unprocessed"]["stoi"]
+
+
+def test_training_goes_on_from_the_ambisonic_weights(ambisonic, tmp_path):
+    run(
+        "l3das22",
+        "taerband",
+        tmp_path,
+        "--data_folder",
+        ambisonic,
+        "--init",
+        "taerband-foa",
+        "--lr",
+        1e-9,
+        *BRIEF,
+        *NO_ASR,
+    )
+    x = torch.from_numpy(hiss(1, 4000, 4))
+    shipped = TaErEnhancer.from_hparams("taerband-foa").enhance_batch(x, order=1)
+    torch.testing.assert_close(
+        TaErEnhancer.from_hparams(tmp_path / "model").enhance_batch(x), shipped, atol=1e-4, rtol=0
+    )
+
+
 @pytest.mark.parametrize("filter_and_sum", [False, True])
 def test_a_head_start_is_as_good_as_the_mono_model(ambisonic, tmp_path, filter_and_sum):
     flags = ["--data_folder", ambisonic, "--init", "taerband", "--filter_and_sum", filter_and_sum, "--lr", 1e-9]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from taer_brain.runtime import enhance
+from taer_brain.runtime import enhance, load_model
 from taer_brain.storage.sources import SHIPPED, shipped_names
 
 SOURCE = Path(__file__).parents[3] / "taer_brain"
@@ -52,7 +52,8 @@ def test_every_shipped_graph_is_there():
 
 @pytest.mark.parametrize("model", shipped_names())
 def test_a_shipped_model_cleans(model):
-    assert enhance(HISS, RATE, model).std() < 0.3 * HISS.std() / 32768
+    audio = HISS.reshape(-1, load_model(model).channels)
+    assert enhance(audio, RATE, model).std() < 0.3 * HISS.std() / 32768
 
 
 @pytest.mark.parametrize("model", shipped_names())

@@ -1,0 +1,25 @@
+format_version: 1
+sample_rate: 16000
+sample_rates:
+- 16000
+hop_seconds: 0.01
+delay_seconds: 0.01
+model: !new:taer_brain.models.TaErBand
+  order: 3
+  channels: 4
+  causal: true
+  width: 40
+  full_width: 128
+  taps: 2
+  filter_and_sum: false
+  full_band: false
+  detect_speech: false
+  look_ahead: 2
+  beams: 2
+modules:
+  enhance_model: !new:taer_brain.models.plain.WithSpectrum
+    model: !ref '<model>'
+    channels: 4
+pretrainer: !new:speechbrain.utils.parameter_transfer.Pretrainer
+  loadables:
+    enhance_model: !ref '<model>'
