@@ -1,15 +1,16 @@
-"""Each way to get one talker out of an array, in simulated rooms."""
+"""Each way to get one talker out of an array, in simulated or measured rooms."""
 
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.data import Utterance
 from benchmarks.recognition import transcribe
-from benchmarks.rooms import add_rooms, load_rooms
+from benchmarks.rooms import Measured, add_rooms, load_rooms
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.evaluation.words import word_errors
@@ -78,9 +79,17 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", help="the rows to score")
     parser.add_argument("--settings", nargs="+", type=json.loads, default=[], help='such as {"wpe_taps": 8}')
     parser.add_argument("--live-settings", nargs="+", type=json.loads, default=[], help='such as {"prior": 10}')
+    parser.add_argument("--responses", nargs="+", type=Path, help="measured B-format rooms, in place of ours")
+    parser.add_argument("--backgrounds", nargs="+", type=Path, help="B-format recordings, as their noise")
     options = parser.parse_args()
+    if bool(options.responses) != bool(options.backgrounds):
+        parser.error("--responses and --backgrounds go together")
     utterances, rooms = load_rooms(options)
-    mixtures = [rooms.record([dry], generator(0, name, 0, 0)).noisy for name, dry, _ in utterances]
+    if options.responses:
+        measured = Measured(options.responses, options.backgrounds)
+        mixtures = [measured.mix(dry, generator(0, name, 0, 0)) for name, dry, _ in utterances]
+    else:
+        mixtures = [rooms.record([dry], generator(0, name, 0, 0)).noisy for name, dry, _ in utterances]
 
     head = ["Output", "STOI", *(f"{score}, {name}" for name in options.recognisers for score in ("WER", "Task"))]
     print(f"| {' | '.join(head)} |\n" + "|---" * len(head) + "|")

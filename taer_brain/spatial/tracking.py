@@ -25,7 +25,7 @@ class TrackingSettings:
     field_memory: float = 300
     talker_memory: float = 35
     input_weight: float = 0.7  # in a frame's expected power, beside the speech's
-    prior: float = 30  # so many frames of uncorrelated sound keep a young filter modest
+    prior: float = 60  # so many frames of uncorrelated sound keep a young filter modest
 
 
 class Tracker:
