@@ -42,11 +42,15 @@ def enhance(
 
 
 def asr_options(channels: str | None, max_attenuation: float | None, reference: int, beams: int = 0) -> Options:
-    """Beams leave few artefacts to mask, and a limit would bring the reverberation back. They have none by default."""
+    """Beams have no limit by default, which would bring the reverberation back.
+
+    A model with `beams` has learnt to follow one, so it gets the last word. A mono model's artefacts cost words.
+    """
     if channels == "each":
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
     default = None if channels == "beamform" or beams else ASR_MAX_ATTENUATION
-    return Options(channels or "each", default if max_attenuation is None else max_attenuation, reference)
+    limit = default if max_attenuation is None else max_attenuation
+    return Options(channels or "each", limit, reference, second_pass=channels == "beamform" and beams > 0)
 
 
 def require_one_output(options: Options, channels: int, model_channels: int) -> None:

@@ -39,6 +39,7 @@ def test_every_way_in_gives_the_same(x, taer, tmp_path):
     for found in (
         sf.read(tmp_path / "talker.wav")[0],
         enhance_for_asr(x, model=FOA),
+        enhance_for_asr(x, channels="beamform"),
         enhance(x, channels="beamform", second_pass=True),
         TaErEnhancer.from_hparams(FOA).enhance_file(source),
         TaErEnhancer.from_hparams(FOA).enhance_batch(batch, lengths)[0, :16000],

@@ -36,11 +36,11 @@ def stoi(estimate, early):
     return Signals(estimate, early[:, 0]).stoi
 
 
-def test_it_beats_the_raw_and_the_mono_enhanced_reference(scene):
+@pytest.mark.parametrize("model", [None, "taerband"])
+def test_it_beats_the_raw_and_the_mono_enhanced_reference(scene, model):
     x, early = scene
-    assert (
-        stoi(enhance(x, channels="beamform"), early) > max(stoi(x[:, 0], early), stoi(enhance(x[:, 0]), early)) + 0.04
-    )
+    found = stoi(enhance(x, model=model, channels="beamform"), early)
+    assert found > max(stoi(x[:, 0], early), stoi(enhance(x[:, 0]), early)) + 0.04
 
 
 @pytest.mark.parametrize("rt60", [0.12, 0.35])

@@ -109,15 +109,15 @@ def _adopt_for_test(settings: Settings, own: Path) -> storage.Stored:
             "train first, point --output_folder at a run, or name a model with --pretrained"
         )
     stored = _load(values["pretrained"] or str(own), values["trust"])
-    channels = stored.model.channels
-    if stored.model.beams:  # it takes any array
-        channels = settings.given.get("channels", channels)
-    arguments = _arguments(stored) | {"channels": channels}
+    blueprint, arguments, channels = stored.blueprint, _arguments(stored), stored.model.channels
+    if stored.model.beams and "channels" in settings.given:  # its weights fit any array
+        arguments["channels"] = channels = settings.given["channels"]
+        blueprint = Tagged(blueprint.tag, blueprint.value | {"channels": channels})
     for key in _keys_of_model(values):
         if key in settings.given and settings.given[key] != arguments.get(key):
             remedy = "--test_order cuts the series" if key == "order" else "leave the flag out"
             raise InputError(f"the model to test has {key} {arguments.get(key)}, not {settings.given[key]}; {remedy}")
-    values |= {"model": stored.blueprint, "channels": channels}
+    values |= {"model": blueprint, "channels": channels}
     return stored
 
 

@@ -120,8 +120,7 @@ class Tester:
             }
             for group in sorted({group for row in rows for group in row.labels[1:]})
         }
-        name, channels = type(unwrapped(model)).__name__, self.hparams["channels"]
-        description = {"name": name, "order": model.order, "channels": channels}
+        description = {"name": type(unwrapped(model)).__name__, "order": model.order, "channels": model.channels}
         report = summaries[ENHANCED] | {
             "unprocessed": summaries["unprocessed"]["mean"],
             "systems": {system: summary for system, summary in summaries.items() if system != ENHANCED},
