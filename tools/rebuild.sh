@@ -27,9 +27,12 @@ train() {
         --noise "$work/data/noise/train" --valid-noise "$work/data/noise/valid" \
         --cache_folder "$work/cache" --min_speech_range_db 33 "$@"
 }
-calls() { train --calls --envelope_weight 2 --cut_share 0.1 "$@"; }
+calls() {
+    train --calls --envelope_weight 2 --perceptual_weight 0.17 --snr_weight 0.014 --cut_share 0.06 \
+        --song_share 0.04 --long_scene_share 0.07 "$@"
+}
 noises=(--noise_weights '{events: 56, full_band_events: 4, scenes: 34, music: 3, typing: 3}')
-mix=(--speech_weights '{read: 72, learners: 11, full_band: 6, languages: 6, devices: 3, laughter: 2}' "${noises[@]}")
+mix=(--speech_weights '{read: 76, learners: 8, full_band: 6, languages: 6, devices: 2, laughter: 2}' "${noises[@]}")
 if [[ -n ${INIT:-} ]]; then
     start=(--init "$INIT" --lr 0.001)
 else
@@ -37,7 +40,7 @@ else
 fi
 
 calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
-    --fast_kernels --decay_share 0.85 --max_minutes "$minutes"
+    --batch_size 18 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 --max_minutes "$minutes"
 
 calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.005 \
     --speech_weights '{read: 2, learners: 0, full_band: 5, languages: 0, devices: 3, laughter: 0}' \

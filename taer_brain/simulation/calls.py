@@ -19,7 +19,7 @@ MUTE_SECONDS = (0.1, 8)
 ROOM_TONE_DB = (-48, -32)  # against the talker
 QUIET_FILE_DBFS = (-68, -50)
 # A target of digital silence would teach a model to gate, and to cut the first word after a pause.
-KEPT_NOISE_DB = -45
+KEPT_NOISE_DB = -60
 SCENE_RMS = 0.03
 
 

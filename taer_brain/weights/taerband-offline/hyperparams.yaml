@@ -19,6 +19,7 @@ model: !new:taer_brain.models.TaErBand
   full_band: true
   detect_speech: true
   look_ahead: 2
+  beams: 0
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'

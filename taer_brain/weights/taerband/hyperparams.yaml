@@ -18,6 +18,8 @@ model: !new:taer_brain.models.TaErBand
   filter_and_sum: false
   full_band: true
   detect_speech: true
+  look_ahead: 0
+  beams: 0
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'
