@@ -53,7 +53,8 @@ class Tracker:
         self.frame += 1
         self._choose_reference(power(spectrum[2:]).sum(0))
         self.history[:, self.frame % self.history.shape[1]] = spectrum
-        stack = self.history.take(self.frame - self.lags, 1, mode="wrap").reshape(BINS, -1)
+        places = (self.frame - self.lags) % self.history.shape[1]  # NumPy's "wrap" mode slows as an index grows
+        stack = self.history.take(places, 1).reshape(BINS, -1)
         self.stacks[:, self.frame % self.stacks.shape[1]] = stack
         return (stack * self.filter).sum(1)
 

@@ -7,7 +7,9 @@ import pytest
 from taer_brain import InputError, ModelError, TaErEnhancer
 from taer_brain.engines.eager import Eager
 from taer_brain.engines.graph import Graph
+from taer_brain.framing import BINS
 from taer_brain.runtime import Stream, enhance, process_streams
+from taer_brain.spatial.tracking import Tracker, TrackingSettings
 from taer_brain.storage.sources import SHIPPED
 from tests.support import distant, hiss, level_db, si_snr, stoi
 
@@ -40,6 +42,15 @@ def test_blocks_do_not_matter_and_the_latency_is_the_usual(scene, rate):
         given += len(block)
         assert 0 <= given - sum(map(len, parts)) <= stream.latency * rate
     np.testing.assert_allclose(np.concatenate([*parts, stream.flush()]), live(x, rate), atol=1e-5)
+
+
+def test_a_beam_that_has_run_for_years_steers_like_a_new_one():
+    new, old = (Tracker(2, TrackingSettings()) for _ in range(2))
+    old.frame = 10**9 * old.history.shape[1] * old.stacks.shape[1] * old.settings.interval
+    for spectrum in hiss(30 * BINS, 4).reshape(30, BINS, 2, 2) @ [1, 1j]:
+        np.testing.assert_array_equal(old.steer(spectrum), new.steer(spectrum))
+        old.learn(spectrum[:, 0])
+        new.learn(spectrum[:, 0])
 
 
 FAULTS = {
