@@ -14,7 +14,8 @@ taps: 2  # frames that each order's filter weighs
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
 full_band: False  # gains above 8 kHz. Until `--calls --sample_rate 48000` trains them, they follow the band below
 detect_speech: False  # a speech probability per frame
-look_ahead: 0  # blocks in a last correction that looks both ways; the model then no longer streams
+both_ways: False  # a second series, backward in time; the model then no longer streams
+look_ahead: 0  # blocks in a last correction that looks both ways; likewise
 beams: 0  # spatial filters that it steers in turn and hears an array through; likewise
 
 model: !new:taer_brain.models.TaErBand
@@ -27,6 +28,7 @@ model: !new:taer_brain.models.TaErBand
     filter_and_sum: !ref <filter_and_sum>
     full_band: !ref <full_band>
     detect_speech: !ref <detect_speech>
+    both_ways: !ref <both_ways>
     look_ahead: !ref <look_ahead>
     beams: !ref <beams>
 

@@ -44,7 +44,8 @@ def describe(model: TaylorNet, order: int | None = None) -> dict[str, str]:
     """What `taer info` prints."""
     order = model.order if order is None else order
     macs = macs_per_second(model, order)
-    cut_off = sum(p.numel() for p in model.surrogates[order:].parameters())
+    series = [part for name, part in model.named_modules() if name.endswith("surrogates")]
+    cut_off = sum(p.numel() for orders in series for part in list(orders.children())[order:] for p in part.parameters())
     parameters = sum(p.numel() for p in model.parameters()) - cut_off
     field = f"{frames_seen(model.zero_order)} frame(s) in the zero-order module"
     if order:

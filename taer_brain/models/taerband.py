@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from taer_brain.errors import InputError
 from taer_brain.framing import BINS
+from taer_brain.models.backward import Backward
 from taer_brain.models.bands import BAND_SLOTS, BAND_VIEW, BANDS, SLOTS, Bands
 from taer_brain.models.beam import steer
 from taer_brain.models.blocks import LOG_FLOOR, BandBlock
@@ -145,11 +146,18 @@ class BandZeroOrder(nn.Module):
         return Start(identity, features, apply_filter)
 
 
+def _backward(order: int, width: int, full_width: int, taps: int) -> Backward:
+    zero_order = BandZeroOrder(width, full_width, taps, causal=True, spatial=None)
+    surrogates = [BandSurrogate(q, width, taps, causal=True) for q in range(1, order + 1)]
+    return Backward(zero_order, surrogates, width)
+
+
 class TaErBand(TaylorNet):
     """The model behind the shipped weights. `surrogate` makes one module per order, in place of ours.
 
     `full_band` adds the gains above 8 kHz, and `detect_speech` a speech probability per frame.
-    `look_ahead` blocks make a last correction that looks both ways, so that the model no longer streams.
+    `both_ways` adds a second series that runs backward in time, and `look_ahead` blocks make a last correction that
+    looks both ways. With either, the model no longer streams.
     With `beams` it hears an array through so many spatial filters in turn, each steered by its last estimate.
     """
 
@@ -165,13 +173,14 @@ class TaErBand(TaylorNet):
         filter_and_sum: bool = False,
         full_band: bool = False,
         detect_speech: bool = False,
+        both_ways: bool = False,
         look_ahead: int = 0,
         beams: int = 0,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"filter_and_sum": filter_and_sum, "full_band": full_band, "detect_speech": detect_speech}
-        check_settings(order, channels, causal=causal, **switches)
+        check_settings(order, channels, causal=causal, both_ways=both_ways, **switches)
         check_count("width", width, 4)
         check_count("full_width", full_width, 2)
         check_count("taps", taps, 1)
@@ -187,8 +196,10 @@ class TaErBand(TaylorNet):
         detector = nn.Sequential(nn.Flatten(2), zeroed(nn.Linear(BANDS * width, 1))) if detect_speech else None
         top_band = TopBand() if full_band else None
         last = LookAhead(look_ahead) if look_ahead else None
-        streams = causal and not look_ahead and not beams
-        super().__init__(zero_order, surrogates, channels, streams, last, detector=detector, top_band=top_band)
+        backward = _backward(order, width, full_width, taps) if both_ways else None
+        streams = causal and not (both_ways or look_ahead or beams)
+        parts = {"detector": detector, "top_band": top_band, "backward": backward}
+        super().__init__(zero_order, surrogates, channels, streams, last, **parts)
         self.beams, self.inputs = beams, inputs
 
     def _whole(self, waveform: Tensor, lengths: Tensor | None, order: int | Tensor | None, rate: int) -> Series:

@@ -50,7 +50,8 @@ class TaylorNet(nn.Module):
 
     `zero_order(spectrum, state)` maps (time, batch, channels, 2, bins) to a `Start`.
     `surrogate(term, features, state)` returns P_q and the features for the next order.
-    `post_filter(estimate, spectrum, state)` may change the sum.
+    `backward` joins the sum with that of a second series, as `Backward` does.
+    `post_filter(estimate, spectrum, state)` may change the result.
     `detector(features)` gives the logit of speech, and `top_band` the gains above 8 kHz, as `TopBand` does.
     """
 
@@ -66,6 +67,7 @@ class TaylorNet(nn.Module):
         *,
         detector: nn.Module | None = None,
         top_band: nn.Module | None = None,
+        backward: nn.Module | None = None,
     ) -> None:
         super().__init__()
         self.channels = channels
@@ -78,6 +80,7 @@ class TaylorNet(nn.Module):
         self.post_filter = post_filter
         self.detector = detector
         self.top_band = top_band
+        self.backward = backward
 
     @property
     def order(self) -> int:
@@ -151,8 +154,10 @@ class TaylorNet(nn.Module):
             noisy = compress(low)
 
         term, features, to_spectrum = self.zero_order(noisy, state)
-        terms, total = self._sum(term, features, state, order)
+        terms, _, total = sum_series(self.surrogates, term, features, state, order)
         estimate = to_spectrum(total).float()
+        if self.backward is not None:
+            estimate = self.backward(estimate, steer(noisy, None), level, state, order)
         if self.post_filter is not None:
             estimate = self.post_filter(estimate, noisy, state)
         speech = None if self.detector is None else self.detector(features).float()
@@ -164,21 +169,6 @@ class TaylorNet(nn.Module):
             output = self.stft.inverse(enhanced * level, state)
         return Series(output, noisy, estimate, level, terms, to_spectrum, speech)
 
-    def _sum(
-        self, term: Tensor, features: Tensor, state: State, order: int | Tensor | None
-    ) -> tuple[list[Tensor], Tensor]:
-        """H(0) to H(Q), and the sum of the series."""
-        if isinstance(order, int):
-            check_order(order, self.order)
-        terms, total = [term], term
-        for q, surrogate in enumerate(self.surrogates[:order] if isinstance(order, int) else self.surrogates, 1):
-            derivative, features = surrogate(term, features, state)
-            term = derivative if q == 1 else _times(q - 1, term) + derivative
-            terms.append(term)
-            kept = term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
-            total = total + _times(1 / factorial(q), kept)
-        return terms, total
-
     def _with_top(self, enhanced: Tensor, low: Tensor, top: Tensor, state: State) -> Tensor:
         assert self.top_band is not None
         bins = int(top.shape[3])
@@ -189,6 +179,23 @@ class TaylorNet(nn.Module):
     def check_rate(self, rate: int) -> None:
         if rate not in self.rates:
             raise InputError(f"this model takes {', '.join(map(str, self.rates))} Hz, not {rate}; resample the audio")
+
+
+def sum_series(
+    surrogates: nn.ModuleList, term: Tensor, features: Tensor, state: State, order: int | Tensor | None
+) -> tuple[list[Tensor], list[Tensor], Tensor]:
+    """From H(0) and R: H(0) to H(Q), the features after each, and the sum of the series."""
+    if isinstance(order, int):
+        check_order(order, len(surrogates))
+    terms, stages, total = [term], [features], term
+    for q, surrogate in enumerate(surrogates[:order] if isinstance(order, int) else surrogates, 1):
+        derivative, features = surrogate(term, features, state)
+        term = derivative if q == 1 else _times(q - 1, term) + derivative
+        terms.append(term)
+        stages.append(features)
+        kept = term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
+        total = total + _times(1 / factorial(q), kept)
+    return terms, stages, total
 
 
 def _times(factor: float, x: Tensor) -> Tensor:

@@ -22,8 +22,18 @@ FORMS = [
     ("TaErBand", {"order": 1, "channels": 3}),
     ("TaErBand", {"order": 2, "channels": 4, "filter_and_sum": True}),
 ]
-each_form = pytest.mark.parametrize(("name", "settings"), FORMS, ids=lambda value: str(value).replace("'", ""))
-either_way = pytest.mark.parametrize("causal", [True, False])
+NON_CAUSAL_FORMS = [
+    *((name, settings | {"causal": False}) for name, settings in FORMS),
+    ("TaErBand", {"both_ways": True}),
+    ("TaErBand", {"order": 1, "channels": 2, "both_ways": True, "look_ahead": 1}),
+]
+
+
+def each_of(forms):
+    return pytest.mark.parametrize(("name", "settings"), forms, ids=lambda value: str(value).replace("'", ""))
+
+
+each_form, either_way = each_of(FORMS), each_of(FORMS + NON_CAUSAL_FORMS)
 
 
 def signal(model, samples, batch=1):
@@ -57,11 +67,10 @@ def test_later_input_cannot_change_earlier_output(name, settings):
     assert not torch.equal(before[:, 11 * HOP : 12 * HOP], after[:, 11 * HOP : 12 * HOP])
 
 
-@each_form
 @either_way
 @torch.no_grad()
-def test_padding_and_level_change_nothing(name, settings, causal):
-    model = stirred(name, causal=causal, **settings)
+def test_padding_and_level_change_nothing(name, settings):
+    model = stirred(name, **settings)
     x, samples, gains = signal(model, 3000, 3), [3000, 1777, 2400], [1.0, 1e-4, 3e4]
     together = model(x * torch.tensor(gains)[:, None, None], torch.tensor(samples) / 3000)
     for row, (count, gain) in enumerate(zip(samples, gains, strict=True)):
@@ -69,10 +78,9 @@ def test_padding_and_level_change_nothing(name, settings, causal):
         assert not together[row, count:].any()
 
 
-@each_form
 @either_way
-def test_silence_gives_silence_and_finite_gradients(name, settings, causal):
-    model = stirred(name, causal=causal, **settings)
+def test_silence_gives_silence_and_finite_gradients(name, settings):
+    model = stirred(name, **settings)
     x = torch.zeros(1, 800, model.channels, requires_grad=True)
     series = model.analyse(x)
     assert not series.hops.any()
@@ -80,3 +88,12 @@ def test_silence_gives_silence_and_finite_gradients(name, settings, causal):
     gradients = [x.grad, *(p.grad for p in model.parameters() if p.grad is not None)]
     assert len(gradients) > 1
     assert all(gradient.isfinite().all() for gradient in gradients)
+
+
+@torch.no_grad()
+def test_a_batch_of_cuts_equals_each_cut_of_both_series():
+    model = stirred("TaErBand", order=2, both_ways=True)
+    x = signal(model, 2000, 3)
+    together = model.analyse(x, order=torch.arange(3)).waveform(2000)
+    for order in range(3):
+        assert_same(together[order], model(x[order : order + 1], order=order)[0])

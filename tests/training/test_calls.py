@@ -7,11 +7,12 @@ import torch
 from taer_brain.corpora.sources import Sources
 from taer_brain.data.lanes import play
 from taer_brain.errors import InputError
-from taer_brain.models import TaylorNet
+from taer_brain.models import TaErBand, TaylorNet
 from taer_brain.runtime import enhance, load_model
 from taer_brain.storage import folder as storage
 from taer_brain.training.losses import speaking
-from tests.support import TINY_FLAGS, hiss, save_model, write
+from taer_brain.training.run.start import transfer
+from tests.support import TINY, TINY_FLAGS, hiss, save_model, write
 
 QUICK = "--batch_size 2 --segment_seconds 0.4 --valid_scenes 1 --valid_scene_seconds 1".split()
 QUICK += ["--longest_scene_seconds", "3"]
@@ -65,16 +66,26 @@ def test_at_48_khz_only_the_top_band_trains(train, tmp_path):
     assert "--full_band" in train(*TINY_FLAGS, "--sample_rate", 48000, output="narrow")[1]
 
 
-def test_a_look_ahead_trains_on_a_frozen_model_and_runs_as_a_graph(train, tmp_path):
+@pytest.mark.parametrize(("part", "option"), [("post_filter", ["--look_ahead", 1]), ("backward", ["--both_ways"])])
+def test_a_look_ahead_trains_on_a_frozen_model_and_runs_as_a_graph(train, tmp_path, part, option):
     before = save_model(tmp_path / "start", full_band=True).state_dict()
-    flags = ["--init", tmp_path / "start", "--look_ahead", 1, "--max_steps", 2]
-    assert train(*flags, "--train_only", "post_filter")[0] == 0
-    assert changed_parts(before, tmp_path / "run/model") == {"post_filter"}
+    flags = ["--init", tmp_path / "start", *option, "--max_steps", 2]
+    assert train(*flags, "--train_only", part)[0] == 0
+    assert changed_parts(before, tmp_path / "run/model") == {part}
     model, x = storage.load(tmp_path / "run/model").model, hiss(5000)
     loaded = load_model(tmp_path / "run/model")
     assert not loaded.causal
     np.testing.assert_allclose(enhance(x, model=loaded), model(torch.from_numpy(x)[None])[0].detach(), atol=1e-5)
     assert "no part filter" in train(*flags, "--train_only", "filter", output="typo")[1]
+
+
+def test_a_backward_series_starts_as_a_copy_of_the_stored_one_unless_that_has_its_own(tmp_path):
+    for name, prefix in (("causal", ""), ("both_ways", "backward.")):
+        stored = save_model(tmp_path / name, both_ways=bool(prefix)).state_dict()
+        model = TaErBand(**TINY, both_ways=True)
+        transfer(storage.load(tmp_path / name), model)
+        for key in ("zero_order.gain.weight", "surrogates.0.output.weight"):
+            assert torch.equal(model.state_dict()[f"backward.{key}"], stored[prefix + key])
 
 
 def test_folders_are_drawn_by_their_weights(tmp_path):

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from torch import nn
+from torch import Tensor, nn
 
 from taer_brain.errors import InputError
 from taer_brain.models import TaErBand
@@ -16,7 +16,7 @@ from taer_brain.training.checkpoints import read_record
 from taer_brain.training.config import Settings, is_shipped, read_file
 
 logger = logging.getLogger(__name__)
-OPTIONAL_PARTS = ("surrogates.", "top_band.", "detector.", "post_filter.")
+OPTIONAL_PARTS = ("surrogates.", "top_band.", "detector.", "post_filter.", "backward.")
 
 
 def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | None:
@@ -65,9 +65,15 @@ def transfer(stored: storage.Stored, model: nn.Module) -> None:
             f"{misfits[0]}. They are those of a {type(stored.model).__name__} with {settings}; "
             "keep those settings, or leave out --init"
         )
-    model.load_state_dict(own | kept)
+    model.load_state_dict(own | _as_backward_series(source, own) | kept)
     counts = (len(kept), len(source) - len(kept), len(own) - len(kept))
     logger.info("Loaded %d stored tensors; %d of parts that this model lacks are left out, and %d are new", *counts)
+
+
+def _as_backward_series(source: dict[str, Tensor], own: dict[str, Tensor]) -> dict[str, Tensor]:
+    """A series that runs backward in time starts as a copy of the stored one that runs forward."""
+    copies = {f"backward.{name}": tensor for name, tensor in source.items()}
+    return {name: tensor for name, tensor in copies.items() if name in own and own[name].shape == tensor.shape}
 
 
 def _load(source: str, trust: bool, not_from: Path | None = None) -> storage.Stored:
