@@ -140,4 +140,7 @@ class TopBandLoss(nn.Module):
         loss = (error.square() * torch.where(error < 0, self.lost_speech_weight, 1.0)).mean()
         # A whine fills few bins, so it only counts in a measure of power. The floor lies 40 dB under the mixture.
         residue = (powers[0].sqrt() - powers[1].sqrt()).square().mean(2)
-        return loss + self.snr_weight * 10 * torch.log10(1 + residue / 1e-4).mean()
+        loss = loss + self.snr_weight * 10 * torch.log10(1 + residue / 1e-4).mean()
+        # Speech is faint up here, so its loss only counts against its own power. That floor lies 25 dB under it.
+        floor = 3e-3 * powers[1].mean((1, 2)) + 1e-6
+        return loss + self.snr_weight * 10 * torch.log10(1 + residue.mean(1) / floor).mean()
