@@ -77,12 +77,11 @@ class CallBrain(TaErBrain):
         noisy, _, lengths = batches.signals(batch)
         if stage != sb.Stage.TRAIN:
             return self.model.analyse(noisy, lengths, rate=self.rate)
-        # A model that looks ahead always starts cold, on a window of the signal.
-        goes_on = batch.goes_on & self.model.causal
-        self.state.carry(goes_on)
+        # What runs backward in time gets the state of the wrong neighbour. Always cold, it would drift in long files.
+        self.state.carry(batch.goes_on)
         if self._unmute_share:
             starts_cold = torch.rand(len(noisy), device=noisy.device) >= self._unmute_share
-            self.state.carry(goes_on | starts_cold, self._state_after_silence())
+            self.state.carry(batch.goes_on | starts_cold, self._state_after_silence())
         hops = noisy.reshape(len(noisy), -1, 1, self.rate // FRAMES_PER_SECOND).transpose(0, 1)
         orders = self.draw_orders(len(noisy))
         return self.run_model(lambda: self.model.run(hops, self.state, orders))

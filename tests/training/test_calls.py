@@ -8,11 +8,12 @@ from taer_brain.corpora.sources import Sources
 from taer_brain.data.lanes import play
 from taer_brain.errors import InputError
 from taer_brain.models import TaErBand, TaylorNet
+from taer_brain.models.stft import to_hops
 from taer_brain.runtime import enhance, load_model
 from taer_brain.storage import folder as storage
-from taer_brain.training.losses import speaking
+from taer_brain.training.losses import TopBandLoss, speaking
 from taer_brain.training.run.start import transfer
-from tests.support import TINY, TINY_FLAGS, hiss, save_model, write
+from tests.support import TINY, TINY_FLAGS, hiss, save_model, stirred, write
 
 QUICK = "--batch_size 2 --segment_seconds 0.4 --valid_scenes 1 --valid_scene_seconds 1".split()
 QUICK += ["--longest_scene_seconds", "3"]
@@ -42,7 +43,8 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
     assert [batch.goes_on.tolist() for batch in batches] == [[False, False], [True, False], [True, True]]
 
 
-def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_path, monkeypatch):
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_path, monkeypatch, both_ways):
     carried, run = [], TaylorNet.run
 
     def watched(model, hops, state, order):
@@ -52,6 +54,7 @@ def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_p
 
     monkeypatch.setattr(TaylorNet, "run", watched)
     flags = [*TINY_FLAGS, "--long_scene_share", 1, "--steps_per_epoch", 2, "--mute_share", 0, "--detect_speech"]
+    flags += ["--both_ways", both_ways, "--unmute_share", 0]
     assert train(*flags, "--max_steps", 3)[0] == 0
     assert carried == [False, True, True]
     assert train(*flags, "--max_steps", 4)[0] == 0
@@ -107,3 +110,14 @@ def test_gaps_between_words_count_as_speech_and_pauses_and_faint_targets_do_not(
     labels = speaking(torch.stack([target, target / 100]))
     assert labels[0].tolist() == np.repeat([0, 1, 0, 1], [5, 50, 60, 20]).tolist()
     assert not labels[1].any()
+
+
+def test_losing_faint_speech_above_8_khz_costs_much_more_than_its_power_suggests():
+    model, target = stirred("TaErBand", **TINY, full_band=True), torch.from_numpy(hiss(1, 9600))
+    spectrum = torch.fft.rfft(target)
+    low = torch.fft.irfft(spectrum * (torch.arange(spectrum.shape[1]) < 1400))
+    target = low + 0.01 * (target - low)
+    series = model.analyse(target, rate=48000)
+    hops = to_hops(torch.nn.functional.pad(low, (480, 0))[..., None], 480)[:-1, :, 0]
+    with_snr, without = (TopBandLoss(snr_weight=x)(series._replace(hops=hops), target, torch.ones(1)) for x in (1, 0))
+    assert float(with_snr - without) > 15  # dB
