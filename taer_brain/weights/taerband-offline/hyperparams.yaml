@@ -18,8 +18,9 @@ model: !new:taer_brain.models.TaErBand
   filter_and_sum: false
   full_band: true
   detect_speech: true
-  look_ahead: 2
+  look_ahead: 0
   beams: 0
+  both_ways: true
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'
