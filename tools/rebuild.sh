@@ -42,17 +42,18 @@ fi
 calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
     --batch_size 18 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 --max_minutes "$minutes"
 
-calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.005 \
-    --speech_weights '{read: 2, learners: 0, full_band: 5, languages: 0, devices: 3, laughter: 0}' \
+calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 --fast_kernels \
+    --speech_weights '{read: 1, learners: 0, full_band: 5, languages: 0, devices: 4, laughter: 0}' \
     --noise_weights '{events: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
-    --snr_db_range 0,35 --hiss_share 0.3 --whine_share 0.5 --clean_share 0.2 --max_minutes $((minutes / 50 + 1))
+    --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
+    --max_minutes $((minutes / 50 + 1))
 python "$tools/ship.py" "$work/top/model" taerband
 
-calls -o "$work/offline" "${mix[@]}" --init "$work/top/model" --look_ahead 2 --train_only post_filter \
-    --segment_seconds 3 --batch_size 4 --lr 0.004 --max_minutes $((minutes / 4 + 1))
+calls -o "$work/offline" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
+    --segment_seconds 4 --batch_size 6 --lr 0.0018 --fast_kernels --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
 python "$tools/ship.py" "$work/offline/model" taerband-offline
 
-train --rooms -o "$work/foa" "${noises[@]}" --init "$work/offline/model" --beams 2 \
+train --rooms -o "$work/foa" "${noises[@]}" --init "$work/top/model" --look_ahead 2 --beams 2 \
     --speech_weights '{read: 86, learners: 4, full_band: 5, languages: 5, devices: 0, laughter: 0}' \
     --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --fast_kernels --lr 0.002 \
     --envelope_weight 3 --perceptual_weight 0.05 --snr_weight 0.014 --cut_share 0.03 \
