@@ -20,6 +20,7 @@ model: !new:taer_brain.models.TaErBand
   detect_speech: true
   look_ahead: 0
   beams: 0
+  both_ways: false
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'
