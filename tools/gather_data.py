@@ -24,6 +24,9 @@ FULL_BAND = ("dataset-voice-kathleen/data", "dataset-voice-nathalie/verified")
 OTHER_LANGUAGES = ("dataset-voice-kerstin/verified", "dataset-voice-flemishguy/wavs")
 # Laughter is kept, like speech. These are too close to it, or to a held note, to be taught as noise.
 NEITHER_SPEECH_NOR_NOISE = ("breathing", "coughing", "crying_baby", "004 - Baby cry")
+# These are most easily taken for song or laughter, so a second folder lets training draw them more often.
+PITCHED = {"cat", "cow", "crow", "dog", "frog", "hen", "insects_flying", "pig", "rooster", "sheep"}
+PITCHED |= {"car_horn", "chainsaw", "church_bells", "clock_alarm", "door_wood_creaks", "siren"}
 AUDIO = (".flac", ".mp3", ".ogg", ".wav")
 TYPING_SECONDS = 30
 
@@ -67,6 +70,8 @@ def events(checkouts: Path, noise: Path) -> Placed:
                 yield file, f"speech/{'train' if split == 'train' else 'valid'}/laughter/{file.name}"
             elif label not in NEITHER_SPEECH_NOR_NOISE:
                 yield file, f"noise/{split}/{kind}/{label}/{file.name}"
+            if label in PITCHED and split == "train":
+                yield file, f"noise/train/pitched/{label}/{file.name}"
 
 
 def scenes(checkouts: Path, noise: Path) -> Placed:

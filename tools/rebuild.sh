@@ -28,11 +28,11 @@ train() {
         --cache_folder "$work/cache" --min_speech_range_db 33 "$@"
 }
 calls() {
-    train --calls --envelope_weight 2 --perceptual_weight 0.17 --snr_weight 0.014 --cut_share 0.06 \
-        --song_share 0.04 --long_scene_share 0.07 "$@"
+    train --calls --envelope_weight 2 --perceptual_weight 0.2 --snr_weight 0.017 --cut_share 0.04 \
+        --song_share 0.03 --long_scene_share 0.07 "$@"
 }
-noises=(--noise_weights '{events: 56, full_band_events: 4, scenes: 34, music: 3, typing: 3}')
-mix=(--speech_weights '{read: 76, learners: 8, full_band: 6, languages: 6, devices: 2, laughter: 2}' "${noises[@]}")
+noises=(--noise_weights '{events: 45, pitched: 14, full_band_events: 4, scenes: 30, music: 4, typing: 3}')
+mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devices: 1, laughter: 2}' "${noises[@]}")
 if [[ -n ${INIT:-} ]]; then
     start=(--init "$INIT" --lr 0.001)
 else
@@ -44,7 +44,7 @@ calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_
 
 calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 --fast_kernels \
     --speech_weights '{read: 1, learners: 0, full_band: 5, languages: 0, devices: 4, laughter: 0}' \
-    --noise_weights '{events: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
+    --noise_weights '{events: 0, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
     --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
     --max_minutes $((minutes / 50 + 1))
 python "$tools/ship.py" "$work/top/model" taerband

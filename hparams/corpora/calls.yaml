@@ -32,6 +32,7 @@ clean_share: 0.06
 rumble_share: 0.1
 whine_share: 0.04
 hiss_share: 0.03
+machine_share: 0.12  # a synthetic horn, siren, motor or bell, in place of each recording
 # or a scene gets that treatment.
 unmute_share: 0.3  # it starts after some seconds of digital silence
 mute_share: 0.1  # for each eight seconds
@@ -51,6 +52,7 @@ shares:
     rumble_share: !ref <rumble_share>
     whine_share: !ref <whine_share>
     hiss_share: !ref <hiss_share>
+    machine_share: !ref <machine_share>
     mute_share: !ref <mute_share>
     band_limit_share: !ref <band_limit_share>
     clipping_share: !ref <clipping_share>

@@ -9,6 +9,7 @@ from scipy import fft
 from taer_brain.simulation import augment
 from taer_brain.simulation.augment import from_db, log_uniform, unit, wander
 from taer_brain.simulation.draws import Recordings
+from taer_brain.simulation.machines import machine
 
 
 def band_noise(samples: int, low: float, high: float, rng: Generator, rate: int) -> np.ndarray:
@@ -52,6 +53,7 @@ class Backgrounds:
     rumble_share: float
     whine_share: float
     hiss_share: float
+    machine_share: float = 0.0  # of the sources that would be recordings
 
     def draw(self, rng: Generator, samples: int) -> np.ndarray:
         """One to three sources at unit RMS together, and the faults."""
@@ -69,6 +71,9 @@ class Backgrounds:
     def _steady(self, rng: Generator, samples: int) -> np.ndarray:
         return augment.coloured_noise(fft.next_fast_len(samples, real=True), rng, self.rate)[:samples]
 
+    def _maybe_in_room(self, source: np.ndarray, rng: Generator, share: float) -> np.ndarray:
+        return augment.convolve(source, augment.room_response(rng, self.rate)) if rng.random() < share else source
+
     def source(self, rng: Generator, samples: int) -> np.ndarray:
         kind = rng.random()
         if kind < 0.1:
@@ -76,11 +81,12 @@ class Backgrounds:
             source = augment.convolve(np.sum(voices, 0), augment.room_response(rng, self.rate))
         elif kind < 0.2:
             source = self._steady(rng, samples)
+        elif kind < 0.2 + 0.8 * self.machine_share:
+            source = self._maybe_in_room(machine(samples, rng, self.rate), rng, 0.5)
         else:
             speed = log_uniform(rng, 0.67, 1.42) if rng.random() < 0.6 else 1
             source = augment.change_speed(self.noise.segment(rng, int(samples * speed) + 8), speed)[:samples]
-            if rng.random() < 0.15:
-                source = augment.convolve(source, augment.room_response(rng, self.rate))
+            source = self._maybe_in_room(source, rng, 0.15)
         if rng.random() < 0.7:
             source = augment.equalise(source, rng, 14, self.rate)
         if rng.random() < 0.2:

@@ -48,6 +48,7 @@ class Calls:
     rumble_share: float = 0.1
     whine_share: float = 0.04
     hiss_share: float = 0.03
+    machine_share: float = 0.12
     # Of scenes
     mute_share: float = 0.1
     band_limit_share: float = 0.08
@@ -75,7 +76,7 @@ class Calls:
     def _noise_track(self, rng: Generator, hops: int) -> tuple[np.ndarray, np.ndarray]:
         """One background after another, and the level at each hop that talkers set theirs against."""
         backgrounds = Backgrounds(
-            self.speech, self.noise, self.rate, self.rumble_share, self.whine_share, self.hiss_share
+            self.speech, self.noise, self.rate, self.rumble_share, self.whine_share, self.hiss_share, self.machine_share
         )
         track, levels = np.zeros(hops * self.hop, np.float32), np.zeros(hops)
         start = 0
