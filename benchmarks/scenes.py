@@ -68,8 +68,11 @@ class Scenes:
     def unmuting(self, speech: np.ndarray, rng: Generator) -> Figures:
         clean = at(speech, 0)
         noise = self.under(clean, -8, rng)
-        unmuted, fresh = self.run(after(20, noise[:RATE]))[-RATE:], self.run(noise[:RATE])
-        yield "Fall of 1 s of noise after 20 s of zeros, against a fresh start", "-3", change_db(fresh, unmuted)
+        fresh = self.run(noise[:RATE])
+        for seconds in (1, 20):
+            unmuted = self.run(after(seconds, noise[:RATE]))[-RATE:]
+            case = f"Fall of 1 s of noise after {seconds} s of zeros, against a fresh start"
+            yield case, "-3", change_db(fresh, unmuted)
         padded, plain = self.run(after(2, clean + noise))[2 * RATE :], self.run(clean + noise)
         loss = Signals(padded, clean).si_snr - Signals(plain, clean).si_snr
         yield "SI-SNR after 2 s of zeros, against a fresh start", "-3", loss
