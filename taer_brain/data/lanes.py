@@ -18,6 +18,14 @@ from taer_brain.simulation.calls import Calls
 from taer_brain.simulation.draws import generator
 
 MOST_SHORT_SEGMENTS = 3
+# Somebody who unmutes seldom talks at once. A padded file does, so both must occur.
+HESITATION_SHARE = 0.6
+HESITATION_HOPS = (40, 200)
+
+
+class Drawn(NamedTuple):
+    segments: Tensor  # (segments, 2, samples): the input and the target
+    unmuted: bool  # it follows digital silence
 
 
 @dataclass
@@ -31,15 +39,17 @@ class SceneStream:
     unmute_share: float  # of the scenes, which start from the state that a mute leaves
     steps_per_epoch: int
 
-    def draw(self, rng: Generator) -> Tensor:
-        """(segments, 2, samples): the input and the target."""
+    def draw(self, rng: Generator) -> Drawn:
         shortest_long = min(MOST_SHORT_SEGMENTS + 1, self.most_segments)
         if rng.random() < self.long_share:
             segments = int(log_uniform(rng, shortest_long, self.most_segments + 1))
         else:
             segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, self.most_segments) + 1))
-        scene = self.calls.draw(rng, segments * self.segment_hops)
-        return torch.stack([torch.from_numpy(x).reshape(segments, -1) for x in scene], 1)
+        unmuted = rng.random() < self.unmute_share
+        hesitates = unmuted and rng.random() < HESITATION_SHARE
+        opening_hops = int(log_uniform(rng, *HESITATION_HOPS)) if hesitates else 0
+        scene = self.calls.draw(rng, segments * self.segment_hops, opening_hops)
+        return Drawn(torch.stack([torch.from_numpy(x).reshape(segments, -1) for x in scene], 1), unmuted)
 
 
 @dataclass
@@ -62,39 +72,41 @@ class WholeScenes:
 
 
 class Segments(NamedTuple):
-    """A batch. `goes_on` is false for the lanes in which a new scene starts."""
+    """A batch. `goes_on` is false for the lanes in which a new scene starts, and `unmuted` true if after a mute."""
 
     noisy_sig: PaddedData
     clean_sig: PaddedData
     goes_on: Tensor
+    unmuted: Tensor
 
     def to(self, device: str) -> "Segments":
         noisy, clean = (PaddedData(*(x.to(device) for x in signal)) for signal in (self.noisy_sig, self.clean_sig))
-        return Segments(noisy, clean, self.goes_on.to(device))
+        return Segments(noisy, clean, self.goes_on.to(device), self.unmuted.to(device))
 
 
 @dataclass
-class _Numbered(Dataset[Tensor]):
+class _Numbered(Dataset[Drawn]):
     stream: SceneStream
     seed: int
     start: int
 
-    def __getitem__(self, index: int) -> Tensor:
+    def __getitem__(self, index: int) -> Drawn:
         return self.stream.draw(generator(self.seed, "calls", self.start, index))
 
 
-def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: object) -> Iterable[Tensor]:
+def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: object) -> Iterable[Drawn]:
     """One process's scenes. Another `start` gives others, so that a resumed run does not hear the same again."""
     numbers = itertools.count(rank, world)
     return DataLoader(_Numbered(stream, seed, start), batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
 
 
-def play(source: Iterable[Tensor], lanes: int) -> Iterator[Segments]:
+def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
     waiting = iter(source)
     left = [torch.zeros(0)] * lanes
     while True:
         goes_on = torch.tensor([len(scene) > 0 for scene in left])
-        playing = [scene if len(scene) else next(waiting) for scene in left]
-        noisy, clean = torch.stack([scene[0] for scene in playing], 1)
-        left = [scene[1:] for scene in playing]
-        yield Segments(PaddedData(noisy, torch.ones(lanes)), PaddedData(clean, torch.ones(lanes)), goes_on)
+        playing = [Drawn(scene, False) if len(scene) else next(waiting) for scene in left]
+        unmuted = torch.tensor([scene.unmuted for scene in playing])
+        noisy, clean = torch.stack([scene.segments[0] for scene in playing], 1)
+        left = [scene.segments[1:] for scene in playing]
+        yield Segments(PaddedData(noisy, torch.ones(lanes)), PaddedData(clean, torch.ones(lanes)), goes_on, unmuted)

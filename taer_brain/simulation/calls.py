@@ -60,9 +60,10 @@ class Calls:
     def hop(self) -> int:
         return self.rate // FRAMES_PER_SECOND
 
-    def draw(self, rng: Generator, hops: int) -> Scene:
+    def draw(self, rng: Generator, hops: int, opening_hops: int = 0) -> Scene:
+        """Nobody talks in the first `opening_hops`."""
         noise, noise_level = self._noise_track(rng, hops)
-        heard, target = self._talk_track(rng, noise_level)
+        heard, target = self._talk_track(rng, noise_level, opening_hops)
         both = np.stack([heard + noise, target + noise * from_db(KEPT_NOISE_DB)])
         both = self._line(both, rng)
         for mute in self._mutes(rng, hops):
@@ -92,11 +93,10 @@ class Calls:
             start += length
         return track, levels
 
-    def _talk_track(self, rng: Generator, noise_level: np.ndarray) -> np.ndarray:
+    def _talk_track(self, rng: Generator, noise_level: np.ndarray, start: int) -> np.ndarray:
         """What the microphone hears of the talkers, and what a model should give: (2, samples)."""
         hops = len(noise_level)
         track = np.zeros((2, hops * self.hop), np.float32)
-        start = 0
         while True:
             if rng.random() < self.long_pause_share * (1 if start else 0.3):
                 start += self._hops(log_uniform(rng, *LONG_PAUSE_SECONDS))

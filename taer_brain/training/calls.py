@@ -15,13 +15,15 @@ from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.models.plain import WaveformModel
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Series
+from taer_brain.simulation.augment import log_uniform
+from taer_brain.simulation.draws import generator
 from taer_brain.training import batches
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.losses import TopBandLoss
 from taer_brain.training.signals import obey_parent_only
 
-SILENCE_HOPS = (50, 600)
-STEPS_PER_SILENCE = 10
+SILENCE_HOPS = (20, 600)
+STEPS_PER_SILENCE = 4
 
 
 @dataclass
@@ -53,7 +55,6 @@ class CallBrain(TaErBrain):
         super().__init__(*args, **kwargs)
         self.rate = self.hparams.sample_rate
         self.state, self._after_silence = State(), State()
-        self._unmute_share = 0.0
         if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
             raise InputError("an augmenter would treat each segment of a call in its own way; leave it out")
         if isinstance(self.model, WaveformModel):
@@ -68,7 +69,6 @@ class CallBrain(TaErBrain):
 
     def make_dataloader(self, dataset: Any, stage: sb.Stage, ckpt_prefix: Any = "dataloader-", **options: Any) -> Any:
         if isinstance(dataset, lanes.SceneStream):
-            self._unmute_share = dataset.unmute_share
             return _Epochs(self, dataset, options.get("batch_size", 1), options.get("num_workers", 0))
         return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
 
@@ -79,9 +79,8 @@ class CallBrain(TaErBrain):
             return self.model.analyse(noisy, lengths, rate=self.rate)
         # What runs backward in time gets the state of the wrong neighbour. Always cold, it would drift in long files.
         self.state.carry(batch.goes_on)
-        if self._unmute_share:
-            starts_cold = torch.rand(len(noisy), device=noisy.device) >= self._unmute_share
-            self.state.carry(batch.goes_on | starts_cold, self._state_after_silence())
+        if batch.unmuted.any():
+            self.state.carry(~batch.unmuted, self._state_after_silence())
         hops = noisy.reshape(len(noisy), -1, 1, self.rate // FRAMES_PER_SECOND).transpose(0, 1)
         orders = self.draw_orders(len(noisy))
         return self.run_model(lambda: self.model.run(hops, self.state, orders))
@@ -90,7 +89,8 @@ class CallBrain(TaErBrain):
     def _state_after_silence(self) -> State:
         """A scene that starts from this follows a mute, whose seconds then cost no training time."""
         if not self._after_silence or self.step % STEPS_PER_SILENCE == 0:
-            count = int(torch.randint(*SILENCE_HOPS, ()))
+            rng = generator(self.hparams.seed, "silence", self.optimizer_step, self.rank)
+            count = int(log_uniform(rng, *SILENCE_HOPS))
             self._after_silence = State()
             silence = torch.zeros(count, 1, 1, self.rate // FRAMES_PER_SECOND, device=self.device)
             self.model.run(silence, self._after_silence, None)

@@ -34,6 +34,15 @@ def test_long_scenes_have_long_pauses_and_mutes(clean):
     assert len(heard) > 500
 
 
+@pytest.mark.parametrize("hops", [50, 300])
+def test_an_opening_holds_noise_alone(clean, hops):
+    calls = Calls(Loop(clean), Loop(hiss(16000)), long_pause_share=0, mute_share=0, clean_share=0)
+    noisy, target = (x.reshape(-1, 160).std(1) for x in calls.draw(np.random.default_rng(1), hops, 100))
+    heard = target > noisy / 100
+    assert not heard[:100].any()
+    assert heard.any() == (hops > 100)
+
+
 def periodicity(x):
     """The median, over loud 50 ms frames, of how well a frame matches itself one pitch period later."""
     frames = x[: len(x) // 800 * 800].reshape(-1, 800)

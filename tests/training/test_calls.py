@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from taer_brain.corpora.sources import Sources
-from taer_brain.data.lanes import play
+from taer_brain.data.lanes import Drawn, SceneStream, play
 from taer_brain.errors import InputError
 from taer_brain.models import TaErBand, TaylorNet
 from taer_brain.models.stft import to_hops
@@ -37,10 +37,25 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
     scenes = [
         torch.arange(10 * n, 10 * n + count).reshape(-1, 1, 1).expand(-1, 2, 4) for n, count in enumerate([3, 1, 2, 5])
     ]
-    lanes = play(scenes, 2)
+    lanes = play(map(Drawn, scenes, [True, False, True, False]), 2)
     batches = [next(lanes) for _ in range(3)]
     assert [batch.noisy_sig.data[:, 0].tolist() for batch in batches] == [[0, 10], [1, 20], [2, 21]]
     assert [batch.goes_on.tolist() for batch in batches] == [[False, False], [True, False], [True, True]]
+    assert [batch.unmuted.tolist() for batch in batches] == [[True, False], [False, True], [False, False]]
+
+
+def test_after_a_mute_talkers_often_hesitate_and_sometimes_start_at_once():
+    class Openings(list):
+        def draw(self, rng, hops, opening_hops):
+            self.append(opening_hops)
+            return np.zeros((2, hops))
+
+    openings, rng = Openings(), np.random.default_rng(0)
+    stream = SceneStream(openings, 10, 0, 3, 0.5, 1)
+    unmuted = np.array([stream.draw(rng).unmuted for _ in range(200)])
+    hesitates = np.array(openings) > 0
+    assert not hesitates[~unmuted].any()
+    assert 0.4 < hesitates[unmuted].mean() < 0.8
 
 
 @pytest.mark.parametrize("both_ways", [False, True])
