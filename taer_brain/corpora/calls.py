@@ -26,6 +26,7 @@ def prepare(
     shares: dict[str, float],
     long_scene_share: float,
     unmute_share: float,
+    waiting_share: float,
     longest_scene_seconds: float,
     segment_seconds: float | None,
     steps_per_epoch: int,
@@ -45,6 +46,8 @@ def prepare(
     calls = Calls(speech, noise, sample_rate, snr_db_range, **shares)
     segment_hops = round(segment_seconds * FRAMES_PER_SECOND)
     most_segments = max(1, round(longest_scene_seconds / segment_seconds))
-    train = SceneStream(calls, segment_hops, long_scene_share, most_segments, unmute_share, steps_per_epoch)
+    train = SceneStream(
+        calls, segment_hops, long_scene_share, most_segments, unmute_share, waiting_share, steps_per_epoch
+    )
     valid = WholeScenes(replace(calls, speech=valid_speech, noise=valid_noise), valid_scenes, valid_scene_seconds)
     return Corpus(train, valid, None, sources.notes)

@@ -21,6 +21,8 @@ MOST_SHORT_SEGMENTS = 3
 # Somebody who unmutes seldom talks at once. A padded file does, so both must occur.
 HESITATION_SHARE = 0.6
 HESITATION_HOPS = (40, 200)
+# Long scenes alone hold too few first words after long noise. A model's doubt of them has settled within this time.
+WAITING_HOPS = (250, 1200)
 
 
 class Drawn(NamedTuple):
@@ -37,6 +39,7 @@ class SceneStream:
     long_share: float
     most_segments: int
     unmute_share: float  # of the scenes, which start from the state that a mute leaves
+    waiting_share: float  # of the others, which open with seconds of noise alone
     steps_per_epoch: int
 
     def draw(self, rng: Generator) -> Drawn:
@@ -46,8 +49,12 @@ class SceneStream:
         else:
             segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, self.most_segments) + 1))
         unmuted = rng.random() < self.unmute_share
-        hesitates = unmuted and rng.random() < HESITATION_SHARE
-        opening_hops = int(log_uniform(rng, *HESITATION_HOPS)) if hesitates else 0
+        opening_hops = 0
+        if unmuted and rng.random() < HESITATION_SHARE:
+            opening_hops = int(log_uniform(rng, *HESITATION_HOPS))
+        elif not unmuted and rng.random() < self.waiting_share:
+            opening_hops = int(log_uniform(rng, *WAITING_HOPS))
+            segments = min(segments + opening_hops // self.segment_hops, self.most_segments)
         scene = self.calls.draw(rng, segments * self.segment_hops, opening_hops)
         return Drawn(torch.stack([torch.from_numpy(x).reshape(segments, -1) for x in scene], 1), unmuted)
 

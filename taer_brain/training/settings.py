@@ -122,7 +122,7 @@ _KEYS_BY_KIND = [
     (SHARE, "valid_share clean_share noise_only_share reverb_share band_limit_share clipping_share"),
     (SHARE, "room_tone_share rounding_share song_share laugh_share whisper_share long_pause_share long_scene_share"),
     (SHARE, "rumble_share whine_share hiss_share machine_share mute_share unmute_share codec_share"),
-    (SHARE, "diffuse_share moving_share quiet_share second_talker_share"),
+    (SHARE, "waiting_share diffuse_share moving_share quiet_share second_talker_share"),
     (WEIGHTS, "speech_weights noise_weights"),
     (Kind("16000 or 48000", Literal[16000, 48000]), "sample_rate"),
     (RANGE, "snr_db_range test_snr_db_range rt60_range distance_range"),

@@ -44,18 +44,20 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
     assert [batch.unmuted.tolist() for batch in batches] == [[True, False], [False, True], [False, False]]
 
 
-def test_after_a_mute_talkers_often_hesitate_and_sometimes_start_at_once():
+def test_talkers_start_at_once_or_hesitate_after_a_mute_or_wait_through_long_noise():
     class Openings(list):
         def draw(self, rng, hops, opening_hops):
-            self.append(opening_hops)
+            self.append((hops, opening_hops))
             return np.zeros((2, hops))
 
-    openings, rng = Openings(), np.random.default_rng(0)
-    stream = SceneStream(openings, 10, 0, 3, 0.5, 1)
+    drawn, rng = Openings(), np.random.default_rng(0)
+    stream = SceneStream(drawn, 200, 0, 40, 0.5, 0.5, 1)
     unmuted = np.array([stream.draw(rng).unmuted for _ in range(200)])
-    hesitates = np.array(openings) > 0
-    assert not hesitates[~unmuted].any()
-    assert 0.4 < hesitates[unmuted].mean() < 0.8
+    hops, opening = np.array(drawn).T
+    assert (opening < hops).all()
+    assert opening[unmuted].max() < 200 < 800 < opening[~unmuted].max()
+    for kind in (unmuted, ~unmuted):
+        assert 0.2 < (opening[kind] == 0).mean() < 0.9
 
 
 @pytest.mark.parametrize("both_ways", [False, True])
