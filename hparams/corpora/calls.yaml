@@ -35,7 +35,7 @@ hiss_share: 0.03
 machine_share: 0.12  # a synthetic horn, siren, motor or bell, in place of each recording
 # or a scene gets that treatment.
 unmute_share: 0.3  # it starts after some seconds of digital silence
-waiting_share: 0.0  # or else with 2.5 to 12 s of noise alone, which spares the first word after a pause
+waiting_share: 0.25  # or else after 4 to 14 s of its noise, which spares the first word after a pause
 mute_share: 0.1  # for each eight seconds
 band_limit_share: 0.08
 clipping_share: 0.02

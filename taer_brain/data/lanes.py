@@ -22,12 +22,13 @@ MOST_SHORT_SEGMENTS = 3
 HESITATION_SHARE = 0.6
 HESITATION_HOPS = (40, 200)
 # Long scenes alone hold too few first words after long noise. A model's doubt of them has settled within this time.
-WAITING_HOPS = (250, 1200)
+WAITING_HOPS = (400, 1400)
 
 
 class Drawn(NamedTuple):
     segments: Tensor  # (segments, 2, samples): the input and the target
     unmuted: bool  # it follows digital silence
+    lead: Tensor  # (samples,): noise that it follows, or nothing
 
 
 @dataclass
@@ -39,7 +40,7 @@ class SceneStream:
     long_share: float
     most_segments: int
     unmute_share: float  # of the scenes, which start from the state that a mute leaves
-    waiting_share: float  # of the others, which open with seconds of noise alone
+    waiting_share: float  # of the others, which start from the state that seconds of their noise leave
     steps_per_epoch: int
 
     def draw(self, rng: Generator) -> Drawn:
@@ -49,14 +50,15 @@ class SceneStream:
         else:
             segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, self.most_segments) + 1))
         unmuted = rng.random() < self.unmute_share
-        opening_hops = 0
-        if unmuted and rng.random() < HESITATION_SHARE:
-            opening_hops = int(log_uniform(rng, *HESITATION_HOPS))
-        elif not unmuted and rng.random() < self.waiting_share:
-            opening_hops = int(log_uniform(rng, *WAITING_HOPS))
-            segments = min(segments + opening_hops // self.segment_hops, self.most_segments)
-        scene = self.calls.draw(rng, segments * self.segment_hops, opening_hops)
-        return Drawn(torch.stack([torch.from_numpy(x).reshape(segments, -1) for x in scene], 1), unmuted)
+        waits = not unmuted and rng.random() < self.waiting_share
+        lead_hops = int(log_uniform(rng, *WAITING_HOPS)) if waits else 0
+        hesitates = (unmuted or waits) and rng.random() < HESITATION_SHARE
+        opening_hops = int(log_uniform(rng, *HESITATION_HOPS)) if hesitates else 0
+        scene = self.calls.draw(rng, lead_hops + segments * self.segment_hops, lead_hops + opening_hops)
+        noisy, target = map(torch.from_numpy, scene)
+        start = lead_hops * self.calls.hop
+        parts = [signal[start:].reshape(segments, -1) for signal in (noisy, target)]
+        return Drawn(torch.stack(parts, 1), unmuted, noisy[:start])
 
 
 @dataclass
@@ -85,10 +87,12 @@ class Segments(NamedTuple):
     clean_sig: PaddedData
     goes_on: Tensor
     unmuted: Tensor
+    leads: dict[int, Tensor]  # by lane, the noise that a new scene follows
 
     def to(self, device: str) -> "Segments":
         noisy, clean = (PaddedData(*(x.to(device) for x in signal)) for signal in (self.noisy_sig, self.clean_sig))
-        return Segments(noisy, clean, self.goes_on.to(device), self.unmuted.to(device))
+        leads = {lane: lead.to(device) for lane, lead in self.leads.items()}
+        return Segments(noisy, clean, self.goes_on.to(device), self.unmuted.to(device), leads)
 
 
 @dataclass
@@ -109,11 +113,13 @@ def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **
 
 def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
     waiting = iter(source)
-    left = [torch.zeros(0)] * lanes
+    nothing, whole = torch.zeros(0), torch.ones(lanes)
+    left = [nothing] * lanes
     while True:
         goes_on = torch.tensor([len(scene) > 0 for scene in left])
-        playing = [Drawn(scene, False) if len(scene) else next(waiting) for scene in left]
+        playing = [Drawn(scene, False, nothing) if len(scene) else next(waiting) for scene in left]
         unmuted = torch.tensor([scene.unmuted for scene in playing])
+        leads = {lane: scene.lead for lane, scene in enumerate(playing) if len(scene.lead)}
         noisy, clean = torch.stack([scene.segments[0] for scene in playing], 1)
         left = [scene.segments[1:] for scene in playing]
-        yield Segments(PaddedData(noisy, torch.ones(lanes)), PaddedData(clean, torch.ones(lanes)), goes_on, unmuted)
+        yield Segments(PaddedData(noisy, whole), PaddedData(clean, whole), goes_on, unmuted, leads)

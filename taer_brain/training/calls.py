@@ -54,6 +54,7 @@ class CallBrain(TaErBrain):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.rate = self.hparams.sample_rate
+        self.hop = self.rate // FRAMES_PER_SECOND
         self.state, self._after_silence = State(), State()
         if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
             raise InputError("an augmenter would treat each segment of a call in its own way; leave it out")
@@ -81,19 +82,26 @@ class CallBrain(TaErBrain):
         self.state.carry(batch.goes_on)
         if batch.unmuted.any():
             self.state.carry(~batch.unmuted, self._state_after_silence())
-        hops = noisy.reshape(len(noisy), -1, 1, self.rate // FRAMES_PER_SECOND).transpose(0, 1)
+        for lane, lead in batch.leads.items():
+            others = torch.arange(len(noisy), device=self.device) != lane
+            self.state.carry(others, self._state_after(lead))
+        hops = noisy.reshape(len(noisy), -1, 1, self.hop).transpose(0, 1)
         orders = self.draw_orders(len(noisy))
         return self.run_model(lambda: self.model.run(hops, self.state, orders))
 
     @torch.no_grad()
+    def _state_after(self, signal: Tensor) -> State:
+        """No loss sees this signal, so a model does not learn from it that streams open with noise."""
+        state = State()
+        self.model.run(signal.reshape(-1, 1, 1, self.hop), state, None)
+        return state
+
     def _state_after_silence(self) -> State:
         """A scene that starts from this follows a mute, whose seconds then cost no training time."""
         if not self._after_silence or self.step % STEPS_PER_SILENCE == 0:
             rng = generator(self.hparams.seed, "silence", self.optimizer_step, self.rank)
             count = int(log_uniform(rng, *SILENCE_HOPS))
-            self._after_silence = State()
-            silence = torch.zeros(count, 1, 1, self.rate // FRAMES_PER_SECOND, device=self.device)
-            self.model.run(silence, self._after_silence, None)
+            self._after_silence = self._state_after(torch.zeros(count * self.hop, device=self.device))
         return self._after_silence
 
     def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:

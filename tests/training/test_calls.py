@@ -37,27 +37,54 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
     scenes = [
         torch.arange(10 * n, 10 * n + count).reshape(-1, 1, 1).expand(-1, 2, 4) for n, count in enumerate([3, 1, 2, 5])
     ]
-    lanes = play(map(Drawn, scenes, [True, False, True, False]), 2)
+    lanes = play(map(Drawn, scenes, [True, False, True, False], map(torch.ones, [0, 7, 0, 0])), 2)
     batches = [next(lanes) for _ in range(3)]
     assert [batch.noisy_sig.data[:, 0].tolist() for batch in batches] == [[0, 10], [1, 20], [2, 21]]
     assert [batch.goes_on.tolist() for batch in batches] == [[False, False], [True, False], [True, True]]
     assert [batch.unmuted.tolist() for batch in batches] == [[True, False], [False, True], [False, False]]
+    assert [list(batch.leads) for batch in batches] == [[1], [], []]
 
 
-def test_talkers_start_at_once_or_hesitate_after_a_mute_or_wait_through_long_noise():
-    class Openings(list):
-        def draw(self, rng, hops, opening_hops):
-            self.append((hops, opening_hops))
-            return np.zeros((2, hops))
+class Steps:
+    """Calls whose input counts the hops, and whose target is one once somebody talks."""
 
-    drawn, rng = Openings(), np.random.default_rng(0)
-    stream = SceneStream(drawn, 200, 0, 40, 0.5, 0.5, 1)
-    unmuted = np.array([stream.draw(rng).unmuted for _ in range(200)])
-    hops, opening = np.array(drawn).T
-    assert (opening < hops).all()
-    assert opening[unmuted].max() < 200 < 800 < opening[~unmuted].max()
-    for kind in (unmuted, ~unmuted):
-        assert 0.2 < (opening[kind] == 0).mean() < 0.9
+    hop = 1
+
+    def draw(self, rng, hops, opening_hops):
+        return np.arange(hops), (np.arange(hops) >= opening_hops).astype(int)
+
+
+@pytest.mark.parametrize(("unmute_share", "waiting_share"), [(1, 0), (0, 1)])
+def test_talkers_start_at_once_or_hesitate_after_a_mute_or_long_noise(unmute_share, waiting_share):
+    stream, rng = SceneStream(Steps(), 200, 0, 40, unmute_share, waiting_share, 1), np.random.default_rng(0)
+    drawn = [stream.draw(rng) for _ in range(100)]
+    for scene in drawn:
+        heard = torch.cat([scene.lead, scene.segments[:, 0].flatten()])
+        assert heard.tolist() == list(range(len(heard)))
+        assert (len(scene.lead) >= 400) == bool(waiting_share)
+        assert scene.unmuted == bool(unmute_share)
+        assert scene.segments[0, 1, -1] == 1
+    assert 0.2 < np.mean([scene.segments[0, 1, 0] for scene in drawn]) < 0.6
+
+
+def test_a_scene_that_waits_starts_from_the_state_that_its_noise_leaves(train, monkeypatch):
+    led, started, run = [], [], TaylorNet.run
+
+    def watched(model, hops, state, order):
+        before = dict(state)
+        series = run(model, hops, state, order)
+        if torch.is_grad_enabled():
+            started.append(before)
+        elif model.training:
+            led.append(dict(state))
+        return series
+
+    monkeypatch.setattr(TaylorNet, "run", watched)
+    flags = ["--waiting_share", 1, "--unmute_share", 0, "--longest_scene_seconds", 0.4, "--max_steps", 2]
+    assert train(*TINY_FLAGS, *flags)[0] == 0
+    assert started[-1].keys() == led[-1].keys()
+    for key, entry in started[-1].items():
+        assert torch.equal(entry, torch.cat([led[-2][key], led[-1][key]], 1))
 
 
 @pytest.mark.parametrize("both_ways", [False, True])
@@ -71,7 +98,7 @@ def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_p
 
     monkeypatch.setattr(TaylorNet, "run", watched)
     flags = [*TINY_FLAGS, "--long_scene_share", 1, "--steps_per_epoch", 2, "--mute_share", 0, "--detect_speech"]
-    flags += ["--both_ways", both_ways, "--unmute_share", 0]
+    flags += ["--both_ways", both_ways, "--unmute_share", 0, "--waiting_share", 0]
     assert train(*flags, "--max_steps", 3)[0] == 0
     assert carried == [False, True, True]
     assert train(*flags, "--max_steps", 4)[0] == 0
