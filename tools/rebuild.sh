@@ -29,7 +29,7 @@ train() {
 }
 calls() {
     train --calls --envelope_weight 2 --perceptual_weight 0.2 --snr_weight 0.017 --cut_share 0.04 \
-        --song_share 0.03 --long_scene_share 0.07 "$@"
+        --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 "$@"
 }
 noises=(--noise_weights '{events: 45, pitched: 14, full_band_events: 4, scenes: 30, music: 4, typing: 3}')
 mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devices: 1, laughter: 2}' "${noises[@]}")
@@ -39,7 +39,7 @@ else
     start=(--full_band --detect_speech --lr 0.004)
 fi
 
-calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 \
+calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --waiting_share 0.25 \
     --batch_size 18 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 --max_minutes "$minutes"
 
 calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 --fast_kernels \
