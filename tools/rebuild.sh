@@ -43,10 +43,10 @@ calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_
     --batch_size 18 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 --max_minutes "$minutes"
 
 calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 --fast_kernels \
-    --speech_weights '{read: 1, learners: 0, full_band: 5, languages: 0, devices: 4, laughter: 0}' \
-    --noise_weights '{events: 0, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
+    --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}' \
+    --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
     --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
-    --max_minutes $((minutes / 50 + 1))
+    --max_minutes $((minutes / 25 + 1))
 python "$tools/ship.py" "$work/top/model" taerband
 
 calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \

@@ -14,6 +14,7 @@ PAUSE_WEIGHT = 3.0  # a quarter of the training frames are pauses, and about hal
 SPEAKING_POWER = 10**-2.5  # a hop's, against the mean of its utterance
 AUDIBLE_POWER = 10**-2  # an utterance's, against its mixture's
 WORD_GAP_HOPS = 25
+TOP_SPEECH_WEIGHT = 2.5  # at 1, speech above 8 kHz is cut in light noise; 5 gains no more
 
 
 def speaking(target: Tensor) -> Tensor:
@@ -143,4 +144,5 @@ class TopBandLoss(nn.Module):
         loss = loss + self.snr_weight * 10 * torch.log10(1 + residue / 1e-4).mean()
         # Speech is faint up here, so its loss only counts against its own power. That floor lies 25 dB under it.
         floor = 3e-3 * powers[1].mean((1, 2)) + 1e-6
-        return loss + self.snr_weight * 10 * torch.log10(1 + residue.mean(1) / floor).mean()
+        against_speech = 10 * torch.log10(1 + residue.mean(1) / floor).mean()
+        return loss + TOP_SPEECH_WEIGHT * self.snr_weight * against_speech
