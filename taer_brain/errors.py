@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
 LIGHT_DISTRIBUTION = "taer-brain-runtime"
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class TaErError(Exception):
@@ -79,5 +80,5 @@ def exit_on_error() -> Iterator[None]:
 
 
 def describe(error: OSError) -> str:
-    remedy = "free some space" if error.errno in (errno.ENOSPC, errno.EFBIG) else "check the path and its permissions"
+    remedy = "free some space" if error.errno in DISK_FULL else "check the path and its permissions"
     return f"{error.filename or 'a file operation failed'}: {error.strerror or error}; {remedy}"

@@ -47,6 +47,13 @@ def wav2vec2():
 
 
 @pytest.fixture
+def usual_umask():
+    before = os.umask(0o022)
+    yield
+    os.umask(before)
+
+
+@pytest.fixture
 def taer(capsys):
     """Runs the command in this process. Returns its exit status and all that it printed."""
 

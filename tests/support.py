@@ -1,8 +1,10 @@
 """Small things that several test files need."""
 
 import re
+import resource
 import subprocess
 import sys
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -69,6 +71,17 @@ def write(path, content, rate=16000, subtype=None):
     else:
         sf.write(path, content, rate, subtype)
     return path
+
+
+@contextmanager
+def full_disk(size):
+    """No file of this process can grow past so many bytes."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def logged(folder, name):

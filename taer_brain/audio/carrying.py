@@ -109,7 +109,7 @@ def _flac_blocks(file: IO[bytes]) -> Iterator[bytearray]:
 
 
 def _replace_start(path: Path, count: int, head: bytes, tail: bytes = b"") -> None:
-    with atomic(path) as partial, path.open("rb") as old, partial.open("wb") as new:
+    with atomic(path, overwrite=True) as partial, path.open("rb") as old, partial.open("wb") as new:
         new.write(head)
         old.seek(count)
         shutil.copyfileobj(old, new)

@@ -46,7 +46,7 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
         and (like.track.container, like.track.codec) == ("wav", "mp3")
     ):
         form = Format("wav", "mp3")
-    with atomic(path) as partial:
+    with atomic(path, overwrite=True, sources=[like.name]) as partial:
         if form:
             from taer_brain.audio.containers import write_container
 

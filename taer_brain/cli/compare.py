@@ -47,4 +47,4 @@ def run(options: Namespace) -> None:
             )
         comparisons.append({"first": str(before), "second": str(after), "tests": tests})
     if options.json:
-        write_json(options.json, {"comparisons": comparisons})
+        write_json(options.json, {"comparisons": comparisons}, overwrite=True)

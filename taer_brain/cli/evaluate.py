@@ -118,7 +118,7 @@ def run(options: Namespace) -> None:
     if others:
         summary["systems"] = {name: results.summarise(own, scorer.metrics) for name, own in other_rows.items()}
     if options.json:
-        write_json(options.json, summary)
+        write_json(options.json, summary, overwrite=True)
     if options.csv:
         results.write_csv(options.csv, {"estimate": rows, **other_rows}, scorer.metrics)
     if options.report:

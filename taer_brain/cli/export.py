@@ -27,6 +27,6 @@ def run(options: Namespace) -> None:
     from taer_brain.export.graphs import to_onnx
 
     graph = to_onnx(model, options.order, options.rate)
-    with atomic(options.output) as partial:
+    with atomic(options.output, overwrite=True) as partial:
         partial.write_bytes(graph.SerializeToString())
     print(f"Wrote {options.output} ({options.output.stat().st_size / 1e6:.1f} MB); it agrees with torch")

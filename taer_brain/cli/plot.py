@@ -84,6 +84,6 @@ def _orders(options: Namespace) -> None:
     found = analyse_orders(cuts, pairs())
     save_errors(options.output, found["frequency_hz"], found["error"])
     if options.json:
-        write_json(options.json, found)
+        write_json(options.json, found, overwrite=True)
     for step, value in found["remainder"].items():
         print(f"mean squared remainder, orders {step}: {value:.3e}")

@@ -70,6 +70,6 @@ def _noisex(layout: Layout, files: Sequence[Path], name: str, cache: Path) -> li
             audio = max(vectors, key=np.size).astype(np.float32).ravel()
         except (matlab.MatReadError, ValueError, OSError, IndexError) as error:
             raise layout.error(f"{source} is not a MATLAB file with a vector of samples") from error
-        with atomic(copy) as partial:
+        with atomic(copy, overwrite=True, sources=[source]) as partial:
             sf.write(partial, audio / max(1.0, np.abs(audio).max()), NOISEX_RATE, "FLOAT")
     return [copy]

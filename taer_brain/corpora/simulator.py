@@ -14,7 +14,7 @@ from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
 from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
-from taer_brain.files import atomic
+from taer_brain.files import atomic_folder
 from taer_brain.framing import RATE
 from taer_brain.simulation import images
 from taer_brain.simulation.augment import rms
@@ -53,7 +53,7 @@ def simulate(
             noise[:1] = hold_out_noises(noise[0], HELD_SHARE)
         except InputError as error:
             raise InputError("three splits need at least three speakers and three noise files; add more") from error
-    with atomic(output) as partial:
+    with atomic_folder(output, sources=[speech_folder, noise_folder]) as partial:
         cache = partial / ".cache"
         for (split, per_room), count, voices, noises in zip(PAIRS_PER_ROOM.items(), counts, speech, noise, strict=True):
             clips, pool = _usable(index(voices, cache), layout), Pool(index(noises, cache), "noise")

@@ -77,7 +77,7 @@ def _cached_map(work: Callable[[Path], Any], paths: Sequence[Path], cache: Path,
         entries = list(tqdm(pool.map(entry, paths), title, len(paths), leave=False, delay=1, disable=None))
     fresh = {str(path): found for path, found in zip(paths, entries, strict=True) if found[0]}
     if any(known.get(path) != found for path, found in fresh.items()):
-        write_json(cache, {"format": INDEX_FORMAT, "files": known | fresh})
+        write_json(cache, {"format": INDEX_FORMAT, "files": known | fresh}, overwrite=True)
     faults = [message for stamp, message in entries if stamp is None]
     if faults:
         raise InputError(f"{len(faults)} file(s) cannot be used. Mend or remove them:\n  " + "\n  ".join(faults[:5]))
@@ -113,7 +113,7 @@ def decode_once(paths: Sequence[Path], cache_folder: Path, rate: int = RATE) -> 
     def decode(path: Path) -> list[Any]:
         audio = np.nan_to_num(load(path, rate), posinf=0, neginf=0)
         peak = float(np.abs(audio).max(initial=0))
-        with atomic(copy_of(path)) as partial:
+        with atomic(copy_of(path), overwrite=True, sources=[path]) as partial:
             sf.write(partial, audio * (0.99 / peak) if peak else audio, rate, "PCM_16")
         frames = audio[: len(audio) // frame * frame].reshape(-1, frame * audio.shape[1])
         if not peak or not len(frames):

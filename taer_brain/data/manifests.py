@@ -66,7 +66,7 @@ def write_manifest(path: Path, recorded: Recorded) -> None:
         if recorded.texts:
             entry["words"] = _escaped(recorded.texts.get(pair.id, ""))
         entries[name] = entry | {"length": pair.inputs[0].samples / RATE}
-    write_json(path, entries)
+    write_json(path, entries, overwrite=True)
 
 
 def _escaped(text: str) -> str:

@@ -86,5 +86,5 @@ def save_errors(path: Path, frequency_hz: Sequence[float], errors: Mapping[str, 
 
 
 def _save(figure: Figure, path: Path) -> None:
-    with atomic(path) as partial:
+    with atomic(path, overwrite=True) as partial:
         figure.savefig(partial, dpi=100)

@@ -18,7 +18,7 @@ from taer_brain.evaluation.pairing import Match
 from taer_brain.evaluation.recordings import Recording, peak, pieces
 from taer_brain.evaluation.results import LOWER_IS_BETTER, paired_test, statistics
 from taer_brain.evaluation.scoring import Scores
-from taer_brain.files import atomic, write_text
+from taer_brain.files import atomic_folder, write_text
 from taer_brain.framing import RATE
 
 MARKER = ".taer-report"
@@ -57,8 +57,7 @@ def write_report(
         range(len(rows)), key=lambda index: (first_values[index] is None, sign * (first_values[index] or 0))
     )
     # In the main thread, a signal could strike within one of libsndfile's calls back, which would swallow it.
-    with atomic(folder) as partial, ThreadPoolExecutor(1) as drawing:
-        partial.mkdir()
+    with atomic_folder(folder, overwrite=True, listed=True) as partial, ThreadPoolExecutor(1) as drawing:
         (partial / MARKER).touch()
         lines = []
         for number, index in enumerate(tqdm(ranked, "Drawing", leave=False, disable=None)):
@@ -66,7 +65,7 @@ def write_report(
             own_rows = {name: system.rows[index] for name, system in systems.items()}
             media = drawing.submit(_media, own_matches, partial, number, address).result()
             lines.append(_row(own_rows, metrics, media))
-        write_text(path, _page(systems, metrics, lines))
+        write_text(path, _page(systems, metrics, lines), overwrite=True)
 
 
 def _page(systems: Mapping[str, System], metrics: Sequence[str], lines: Sequence[str]) -> str:

@@ -68,7 +68,7 @@ def write_csv(path: Path, systems: Mapping[str, Sequence[Scores]], metrics: Sequ
     writer = csv.DictWriter(text, ["id", *columns, "groups", "reference", "hypothesis", "skipped"])
     writer.writeheader()
     writer.writerows(table.values())
-    write_text(path, text.getvalue())
+    write_text(path, text.getvalue(), overwrite=True)
 
 
 def _as_text(cell: str) -> str:

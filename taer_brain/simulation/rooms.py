@@ -107,5 +107,5 @@ class Bank:
 
     def _simulate(self, number: int) -> None:
         room = self.spec.draw(generator(self.spec.seed, f"{self.split} rooms", 0, number))
-        with atomic(self._path(number)) as partial:
+        with atomic(self._path(number), overwrite=True) as partial:
             np.savez(partial, **room._asdict())

@@ -10,7 +10,7 @@ FACTS_FILE = "info.json"
 
 
 def write_facts(folder: Path, by_order: list[dict[str, str]]) -> None:
-    write_json(folder / FACTS_FILE, by_order)
+    write_json(folder / FACTS_FILE, by_order, overwrite=True)
 
 
 def read_facts(folder: Path, order: int | None) -> dict[str, str]:

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 from taer_brain import models, tagged_yaml
 from taer_brain.errors import ModelError
-from taer_brain.files import atomic
+from taer_brain.files import atomic_folder
 from taer_brain.framing import HOP, RATE
 from taer_brain.models import TaylorNet
 from taer_brain.models.plain import WaveformModel, as_enhancer
@@ -63,8 +63,7 @@ def save(
         from speechbrain.utils.checkpoints import average_state_dicts
 
         weights = average_state_dicts([*average_with, weights])
-    with atomic(folder) as partial:
-        partial.mkdir()
+    with atomic_folder(folder, overwrite=True) as partial:
         (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model), encoding="utf-8")
         (partial / CARD_FILE).write_text(card, encoding="utf-8", errors="backslashreplace")
         torch.save(weights, partial / WEIGHTS_FILE)

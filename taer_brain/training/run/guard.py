@@ -25,7 +25,7 @@ def guard_settings(folder: Path, settings: Settings, corpus: Corpus) -> None:
     current = _shaping(settings, corpus)
     recorded = read_record(folder)
     if recorded is None:
-        write_text(folder / RECORD_FILE, tagged_yaml.dump({"format_version": FORMAT_VERSION} | current))
+        write_text(folder / RECORD_FILE, tagged_yaml.dump({"format_version": FORMAT_VERSION} | current), overwrite=True)
         return
     if recorded["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder.parent} holds a run of a later release; upgrade taer-brain")

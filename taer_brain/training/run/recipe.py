@@ -13,7 +13,7 @@ import torch
 from taer_brain import tagged_yaml
 from taer_brain.data.corpus import Corpus
 from taer_brain.errors import InputError, TaErError, exit_on_error
-from taer_brain.files import atomic, protect_inputs, write_text
+from taer_brain.files import atomic_folder, protect_inputs, write_text
 from taer_brain.models.plain import as_enhancer
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import CARD_FILE
@@ -90,7 +90,7 @@ class Experiment:
             folder = self.output / "demo_corpus"
             if not folder.exists():
                 logger.info("No --data_folder, so building a demo corpus in %s", folder)
-                with atomic(folder) as partial:
+                with atomic_folder(folder) as partial:
                     hparams["write_demo"](partial)
             hparams |= {key: str(folder / part) for key, part in hparams["demo_folders"].items()}
         names = inspect.signature(hparams["prepare"]).parameters
@@ -116,7 +116,7 @@ class Experiment:
             table = self._tester.run(brain.model if self.test_only else storage.load(folder, trust=True).model)
             if table and not self.test_only:
                 text = (folder / CARD_FILE).read_text(encoding="utf-8")
-                write_text(folder / CARD_FILE, card.with_scores(text, table))
+                write_text(folder / CARD_FILE, card.with_scores(text, table), overwrite=True)
         if self.settings.demo:
             logger.info(DEMO_NOTE)
 
@@ -128,7 +128,7 @@ class Experiment:
         if not own_file.exists() or not own_file.samefile(self.settings.model_file):
             options = {key: value for key, value in self.run_opts.items() if key in SHAPING_OPTIONS}
             heading = "# This run's settings. Give the file to its recipe to resume or repeat the run.\n"
-            write_text(own_file, heading + tagged_yaml.dump(self.settings.values | options))
+            write_text(own_file, heading + tagged_yaml.dump(self.settings.values | options), overwrite=True)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from taer_brain.data.transcripts import read_transcripts
 from taer_brain.errors import InputError
 from taer_brain.evaluation import results
 from taer_brain.evaluation.scoring import Item, Scorer, Scores
-from taer_brain.files import atomic, write_json
+from taer_brain.files import atomic_folder, write_json
 from taer_brain.framing import RATE
 from taer_brain.models import TaylorNet
 from taer_brain.simulation.draws import generator
@@ -69,9 +69,8 @@ class Tester:
         with ExitStack() as stack:
             # Both folders replace those of an earlier test whole.
             names = ["examples", *["submission"] * self.hparams["submission"]]
-            made = {name: stack.enter_context(atomic(self.output / name)) for name in names} if rank == 0 else {}
-            for folder in made.values():
-                folder.mkdir()
+            writes = {name: atomic_folder(self.output / name, overwrite=True, listed=True) for name in names}
+            made = {name: stack.enter_context(write) for name, write in writes.items()} if rank == 0 else {}
             folders = gather(made)[0]
             own = tqdm(range(rank, len(self.examples), world), "Testing", disable=True if rank else None, unit="file")
             scored = self.scorer.score(item for index in own for item in self._items(model, index, folders))
@@ -131,7 +130,7 @@ class Tester:
             **self.scorer.description(),
         }
         results.write_csv(self.output / "results.csv", by_system, metrics)
-        write_json(self.output / "results.json", report)
+        write_json(self.output / "results.json", report, overwrite=True)
         table = results.table({system: summary["mean"] for system, summary in summaries.items()}, metrics)
         means = {f"{group}: {system}": s["mean"] for group, own in groups.items() for system, s in own.items()}
         logger.info("\n%s\n", results.table(means, metrics) + "\n\n" + table if means else table)
