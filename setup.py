@@ -32,6 +32,7 @@ setup(
     install_requires=[
         "av>=16.1",
         "chardet>=7.4",
+        "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
         "jiwer>=3",

@@ -2,8 +2,9 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from taer_brain.errors import ModelError
 
@@ -13,6 +14,7 @@ ARRAY_MODEL = "taerband-foa"
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
 CARD_FILE = "README.md"
+_OTHER_CODE = rb"!\w+:(?!taer_brain\.|speechbrain\.)"
 
 ModelSource = str | os.PathLike[str] | None
 Chosen = TypeVar("Chosen")
@@ -56,17 +58,16 @@ def locate(
             f"there is no model {name!r}. Give a model folder, an .onnx file, a Hub id (owner/name) "
             f"or a shipped name: {', '.join(shipped_names())}"
         )
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import hf_hub_download, snapshot_download
 
+    options: dict[str, Any] = {"token": token, "local_files_only": offline, "cache_dir": cache_folder}
     try:
         for file in (settings_file, WEIGHTS_FILE):
-            found = Path(
-                hf_hub_download(
-                    name, file, revision=revision, token=token, local_files_only=offline, cache_dir=cache_folder
-                )
-            )
+            found = Path(hf_hub_download(name, file, revision=revision, **options))
             if not offline:
-                revision = found.parent.name  # both files from one commit
+                revision = found.parent.name  # all files from one commit
+        if re.search(_OTHER_CODE, (found.parent / settings_file).read_bytes()):
+            snapshot_download(name, revision=revision, allow_patterns="*.py", **options)
     except Exception as error:  # the client raises its own, its HTTP library's and the system's errors
         raise ModelError(
             f"{name} is not a folder, and fetching it from the Hugging Face Hub failed ({first_line(error)}). "
@@ -75,13 +76,15 @@ def locate(
     return found.parent
 
 
-def upload(folder: Path, repo_id: str, *, token: str | None, private: bool, revision: str | None) -> str:
-    """Upload a model folder with its card, in one commit. Returns the model's address."""
+def upload(
+    folder: Path, code: Sequence[Path], repo_id: str, *, token: str | None, private: bool, revision: str | None
+) -> str:
+    """Upload a model with its card and its own `code`, in one commit. Returns the model's address."""
     from huggingface_hub import HfApi
 
     api = HfApi(token=token)
     try:
-        address = api.create_repo(repo_id, private=private, exist_ok=True)
+        address = api.create_repo(repo_id, private=private or None, exist_ok=True)  # None: the owner's default
         if private and not api.model_info(address.repo_id).private:
             raise ModelError("it exists and is public, so nothing was uploaded")
         if revision:
@@ -90,7 +93,7 @@ def upload(folder: Path, repo_id: str, *, token: str | None, private: bool, revi
             repo_id=address.repo_id,
             folder_path=folder,
             revision=revision,
-            allow_patterns=[SETTINGS_FILE, WEIGHTS_FILE, CARD_FILE],
+            allow_patterns=[SETTINGS_FILE, WEIGHTS_FILE, CARD_FILE, *(file.as_posix() for file in code)],
             commit_message="Upload a TaEr model",
         )
     except Exception as error:

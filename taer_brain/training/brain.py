@@ -87,6 +87,11 @@ class TaErBrain(ResumableBrain):
             if name not in parts:
                 part.requires_grad_(False)
 
+    def on_fit_start(self) -> None:
+        if self.checkpointer is not None and getattr(self.hparams, "blueprint", None) is not None:
+            storage.check_target(Path(self.hparams.output_folder, "model"))
+        super().on_fit_start()
+
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
         """The `Series` has the output as `waveform(samples)`, and the spectra behind it."""
         noisy, _, lengths = batches.signals(batch.to(self.device))

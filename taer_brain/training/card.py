@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from taer_brain import __version__
 from taer_brain.models import TaylorNet
-from taer_brain.storage.folder import unwrapped
+from taer_brain.storage.building import unwrapped
 from taer_brain.training.config import is_text
 from taer_brain.training.progress import Progress
 from taer_brain.training.settings import KINDS, PATH

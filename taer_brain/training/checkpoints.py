@@ -13,7 +13,7 @@ from speechbrain.utils.distributed import run_on_main
 
 from taer_brain import tagged_yaml
 from taer_brain.errors import InputError
-from taer_brain.storage.folder import require_intact
+from taer_brain.storage.building import require_intact
 
 RECORD_FILE = "settings.yaml"
 

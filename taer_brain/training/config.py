@@ -109,7 +109,7 @@ def load_settings(corpus: str, model_file: str, flags: Flags, own_brain: bool = 
     name = corpus + "-demo" if demo else corpus
     output = Path(flags.get("output_folder") or Path("results", name, path.stem)).expanduser()
     if is_shipped(path) and "test_only" not in flags:
-        own = released.settings_of_run(output, own) or own
+        own = released.settings_of_run(output, own, trust="trust" in flags) or own
 
     values = own | {key: value for key, value in (DEFAULTS | data).items() if key not in own}
     if "data" in own:

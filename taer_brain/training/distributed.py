@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import torch
 import torch.distributed as dist
-from speechbrain.utils.distributed import get_local_rank, infer_device
+from speechbrain.utils.distributed import get_local_rank, infer_device, run_on_main
 from torch import nn
 
 from taer_brain.errors import TaErError
@@ -54,15 +54,22 @@ class Caller(nn.Module):
         return self.model(*args, **kwargs) if work is None else work()
 
 
-def main_first(work: Callable[[], T]) -> T:
-    """Run `work` in the main process, which fills the caches, then in the others. A fault stops all of them."""
-    results, fault = [], None
-    if rank_and_world()[0] == 0:
+def on_main(work: Callable[[], object]) -> None:
+    """SpeechBrain's `run_on_main`, but a fault stops every process, where the others would wait for ever."""
+
+    def attempt() -> Exception | None:
         try:
-            results.append(work())
-        except TaErError as error:
-            fault = error
-    fault = gather(fault)[0]
-    if fault:
+            work()
+        except (TaErError, OSError) as error:
+            return error
+        return None
+
+    if fault := run_on_main(attempt):
         raise fault
+
+
+def main_first(work: Callable[[], T]) -> T:
+    """Run `work` in the main process, which fills the caches, then in the others."""
+    results: list[T] = []
+    on_main(lambda: results.append(work()))
     return results[0] if results else work()

@@ -21,6 +21,7 @@ from taer_brain.errors import TaErError
 from taer_brain.framing import RATE
 from taer_brain.simulation.draws import generator
 from taer_brain.training.distributed import rank_and_world, total
+from taer_brain.training.locking import sole_owner
 from taer_brain.training.progress import Progress
 from taer_brain.training.schedules import Annealing, decay, scaled_rates
 from taer_brain.training.signals import Terminated, deferred_sigterm, obey_parent_only
@@ -82,6 +83,8 @@ class ResumableBrain(sb.Brain):
         )
         self._steps_per_epoch = None if unsized and type(loader) is DataLoader else len(loader)
         with ExitStack() as self._open_epochs:  # an error must not leave SIGTERM deferred
+            if self.checkpointer is not None:
+                self._open_epochs.enter_context(sole_owner(self.checkpointer.checkpoints_dir))
             super().fit(self._epochs(epoch_counter), _Epoch(self, loader), self._valid_loader, progressbar)
 
     def make_dataloader(self, dataset: Any, stage: sb.Stage, ckpt_prefix: Any = "dataloader-", **options: Any) -> Any:

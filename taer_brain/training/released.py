@@ -1,5 +1,6 @@
 """Model files, programs and runs of release 0.1, whose files had no `modules` and did not load alone."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,8 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from taer_brain.errors import InputError
+from taer_brain.storage.trust import refuse_code
+from taer_brain.tagged_yaml import Tagged, nodes
 from taer_brain.training.checkpoints import AtomicCheckpointer, read_record
 
 UNLIMITED_EPOCHS = 10**9
@@ -62,11 +65,15 @@ def _budget_replaces_epochs(values: dict[str, Any]) -> dict[str, Any]:
     return values | {"number_of_epochs": UNLIMITED_EPOCHS} if budgeted else values
 
 
-def settings_of_run(folder: Path, model_file: Mapping[str, Any]) -> dict[str, Any] | None:
+def settings_of_run(folder: Path, model_file: Mapping[str, Any], trust: bool) -> dict[str, Any] | None:
     """If `folder` holds such a run, what it began with. Our model files have changed since."""
     record = read_record(folder / "save")
     if record is None or record["format_version"] != 1:
         return None
+    if not trust:
+        ours = r"(new|name):taer_brain\.(models|training\.(losses|optimizers)|corpora\.\w+)\.\w+"
+        tags = [node.tag for node in nodes(record) if isinstance(node, Tagged) and re.fullmatch(ours, node.tag)]
+        refuse_code(record, folder / "save", tags)
     if not record["init"] and record["model"].tag != model_file["model"].tag:
         raise InputError(f"{folder} holds a run of {record['model'].tag[4:]}; name its model file, or another folder")
     return _budget_replaces_epochs({key: value for key, value in record.items() if key not in _NOT_SETTINGS})

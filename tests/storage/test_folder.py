@@ -3,7 +3,8 @@ import os
 import pytest
 import torch
 
-from taer_brain import ModelError, TaErEnhancer
+from taer_brain import InputError, ModelError, TaErEnhancer
+from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import ARRAY_MODEL, SHIPPED, shipped_names
 from tests.support import hiss, save_model, write
 
@@ -66,6 +67,37 @@ def test_yaml_cannot_run_code(folder, tmp_path, line):
     with pytest.raises(ModelError, match="refused"):
         TaErEnhancer.from_hparams(folder)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("old", "new"), [("width: 8", "width: 12000"), ("order: 1", "order: 60000")])
+def test_a_stated_size_is_checked_before_anything_is_built(folder, monkeypatch, old, new):
+    made, start = [], torch.nn.Linear.reset_parameters
+    monkeypatch.setattr(torch.nn.Linear, "reset_parameters", lambda layer: made.append(layer) or start(layer))
+    edit(folder, old, new)
+    with pytest.raises(ModelError, match="does not fit"):
+        TaErEnhancer.from_hparams(folder)
+    assert sum(layer.weight.numel() for layer in made) < (folder / "enhance_model.ckpt").stat().st_size
+
+
+def test_half_precision_weights_take_half_the_room_and_load_as_float32(folder, tmp_path):
+    from speechbrain.inference.enhancement import WaveformEnhancement
+
+    model, blueprint, _ = storage.load(folder)
+    storage.save(tmp_path / "half", model, blueprint, "", half=True)
+    assert {tensor.dtype for tensor in torch.load(tmp_path / "half/enhance_model.ckpt").values()} == {torch.float16}
+    x = torch.from_numpy(hiss(1, 2000))
+    ours = TaErEnhancer.from_hparams(tmp_path / "half").enhance_batch(x)
+    torch.testing.assert_close(ours, model(x), atol=2e-4, rtol=0)
+    assert torch.equal(WaveformEnhancement.from_hparams(str(tmp_path / "half")).enhance_batch(x), ours)
+
+
+def test_saving_replaces_only_a_model(folder, tmp_path):
+    write(folder / "LICENSE", "mine")
+    save_model(folder, order=2)
+    assert (folder / "LICENSE").read_text() == "mine"
+    write(tmp_path / "project/README.md", "mine")
+    with pytest.raises(InputError, match="not an empty folder"):
+        save_model(tmp_path / "project")
 
 
 def test_trust_admits_another_class(folder, tmp_path, monkeypatch):

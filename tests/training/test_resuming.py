@@ -91,9 +91,17 @@ def test_two_processes_save_resume_and_count_each_file_once(script, tmp_path):
 
 
 def test_sigterm_to_every_process_of_a_job_leaves_a_checkpoint(script, tmp_path):
-    command = [sys.executable, script, *arguments(tmp_path), "--num_workers", "1", "--ckpt_interval_steps", "100"]
+    command = [
+        sys.executable,
+        script,
+        *arguments(tmp_path / "run"),
+        "--num_workers",
+        "1",
+        "--ckpt_interval_steps",
+        "100",
+    ]
     environment = os.environ | {"DIE": "cluster"}
     done = subprocess.run(command, env=environment, capture_output=True, timeout=300, start_new_session=True)
     assert done.returncode == 143, done.stderr.decode()[-2000:]
-    (brain,) = tmp_path.glob("save/CKPT*/brain.ckpt")
+    (brain,) = tmp_path.glob("run/save/CKPT*/brain.ckpt")
     assert "optimizer_step: 2" in brain.read_text()

@@ -21,6 +21,7 @@ from taer_brain.training import card, released
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.config import HPARAMS, Flags, Settings, load_settings, split_flags
 from taer_brain.training.distributed import gather, main_first, rank_and_world
+from taer_brain.training.run.folder import claimed
 from taer_brain.training.run.guard import SHAPING_OPTIONS, guard_settings
 from taer_brain.training.run.process import check_options, process_group, run_log, tune_cpu
 from taer_brain.training.run.start import adopt_stored_model, transfer
@@ -165,7 +166,11 @@ def started(
     experiment = Experiment(settings, card.shareable_command(program, flags), brain_class)
     check_options(experiment.hparams, experiment.run_opts)
     tune_cpu()
-    with process_group(experiment.run_opts), run_log(experiment.output, main=rank_and_world()[0] == 0):
+    with (
+        process_group(experiment.run_opts),
+        claimed(experiment.output),
+        run_log(experiment.output, main=rank_and_world()[0] == 0),
+    ):
         if stored is not None:
             transfer(stored, experiment.hparams["model"])
         try:

@@ -10,9 +10,11 @@ from torch import Tensor, nn
 from taer_brain.errors import InputError
 from taer_brain.models import TaErBand
 from taer_brain.storage import folder as storage
+from taer_brain.storage.building import OUR_CLASSES, build, unwrapped, weights_of
 from taer_brain.storage.sources import SETTINGS_FILE, locate
+from taer_brain.storage.trust import refuse_code
 from taer_brain.tagged_yaml import Tagged
-from taer_brain.training.checkpoints import read_record
+from taer_brain.training.checkpoints import RECORD_FILE, read_record
 from taer_brain.training.config import Settings, is_shipped, read_file
 
 logger = logging.getLogger(__name__)
@@ -35,6 +37,8 @@ def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | 
         return None
 
     record = read_record(output / "save")
+    if record is not None and not values["trust"]:
+        refuse_code(record["model"], output / "save" / RECORD_FILE, OUR_CLASSES)
     if record is not None and record["format_version"] == 1:
         values["model"] = record["model"]
         return None
@@ -55,7 +59,7 @@ def adopt_stored_model(settings: Settings, any_class: bool) -> storage.Stored | 
 
 def transfer(stored: storage.Stored, model: nn.Module) -> None:
     """Load every stored tensor, but for optional parts that `model` lacks. Further modules keep their own start."""
-    source, own = storage.weights_of(stored.model), storage.weights_of(model)
+    source, own = weights_of(stored.model), weights_of(model)
     kept = {name: tensor for name, tensor in source.items() if name in own or not name.startswith(OPTIONAL_PARTS)}
     misfits = [name for name, tensor in kept.items() if name not in own or own[name].shape != tensor.shape]
     if misfits:
@@ -88,7 +92,10 @@ def _load(source: str, trust: bool, not_from: Path | None = None) -> storage.Sto
         return storage.load(path, trust=trust)
     save, weights = path.absolute().parent, path / "model.ckpt"
     if (record := read_record(save)) is not None:
-        return storage.load_checkpoint(record["model"], weights, trust=trust, channels=record.get("channels", 1))
+        model = build(
+            record["model"], weights, source=save / RECORD_FILE, trust=trust, channels=record.get("channels", 1)
+        )
+        return storage.Stored(model, record["model"], {})
     if not (save.parent / "model").is_dir():
         raise InputError(f"nothing says which model {path} holds; leave it in its run's save/ folder")
     return storage.load(save.parent / "model", trust=trust, weights=weights)
@@ -96,7 +103,7 @@ def _load(source: str, trust: bool, not_from: Path | None = None) -> storage.Sto
 
 def _arguments(stored: storage.Stored) -> dict[str, Any]:
     """The stored model's settings, with those that it left at their defaults."""
-    parameters = inspect.signature(type(storage.unwrapped(stored.model))).parameters.values()
+    parameters = inspect.signature(type(unwrapped(stored.model))).parameters.values()
     defaults = {one.name: one.default for one in parameters if one.default is not one.empty}
     return defaults | (stored.blueprint.value if isinstance(stored.blueprint.value, dict) else {})
 

@@ -24,7 +24,7 @@ from taer_brain.models import TaylorNet
 from taer_brain.simulation.draws import generator
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
-from taer_brain.storage.folder import unwrapped
+from taer_brain.storage.building import unwrapped
 from taer_brain.training.distributed import gather, own_device, rank_and_world
 
 logger = logging.getLogger(__name__)
