@@ -31,7 +31,6 @@ setup(
     include_package_data=False,
     install_requires=[
         "av>=16.1",
-        "chardet>=7.4",
         "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
@@ -53,6 +52,7 @@ setup(
         "torchaudio",
         "tqdm",
         "transformers>=4.45",
+        "webencodings>=0.5.1",
     ],
     extras_require={
         "all": ALL,

@@ -12,10 +12,10 @@ from taer_brain.audio.reading import find_audio
 from taer_brain.corpora.splits import fixed_choice
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
-from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import generator
+from taer_brain.text.transcripts import read_transcripts
 
 
 class Utterance(NamedTuple):

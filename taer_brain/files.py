@@ -115,7 +115,8 @@ def protect_inputs(outputs: Iterable[Name], inputs: Iterable[Name]) -> None:
             raise InputError(f"{output} is an input, which is never overwritten; choose another output")
         for folder in _folders_above(output) & read.keys():
             raise InputError(f"{output} is part of {read[folder]}, which is never overwritten; choose another output")
-    for source in read.values():
+    holders = any(os.path.isdir(os.path.realpath(output)) for output in replaced.values())
+    for source in read.values() if holders else ():
         for folder in _folders_above(source) & replaced.keys():
             raise InputError(f"{replaced[folder]} holds {source}, which is never overwritten; choose another output")
 

@@ -70,8 +70,8 @@ def _check_outputs(options: Namespace, matches: Sequence["Match"]) -> None:
 
 
 def _texts(options: Namespace, matches: Sequence["Match"]) -> list[str | None]:
-    from taer_brain.data.transcripts import read_transcripts
     from taer_brain.evaluation.pairing import match_texts
+    from taer_brain.text.transcripts import read_transcripts
 
     if not options.transcripts:
         return [None] * len(matches)

@@ -32,6 +32,10 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def add_encoding(parser: ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="of text files, such as cp1252 (default: UTF-8, or a byte-order mark's)")
+
+
 def add_access(parser: ArgumentParser) -> None:
     parser.add_argument("--revision", help="a branch, tag or commit of a Hub model")
     parser.add_argument("--token", help="for a private Hub model (default: your login, or HF_TOKEN)")

@@ -10,10 +10,10 @@ import soundfile as sf
 
 from taer_brain.audio.reading import load_mono, resample
 from taer_brain.corpora.simulator import simulate
-from taer_brain.data.transcripts import read_transcripts
 from taer_brain.framing import RATE
 from taer_brain.simulation import augment
 from taer_brain.simulation.draws import generator
+from taer_brain.text.transcripts import read_transcripts
 
 SPEECH = Path(__file__).parent / "demo_speech"
 VOICES = ("ljspeech", "john", "cori")

@@ -8,7 +8,7 @@ from taer_brain.corpora.sources import Sources, Weights
 from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures, Recorded
-from taer_brain.data.manifests import read_manifest
+from taer_brain.data.manifests import read_manifest, require_apart
 from taer_brain.errors import InputError
 from taer_brain.simulation.mixing import Mixer
 
@@ -74,7 +74,7 @@ def prepare(
             train, held = _pairs(clean_folder, noisy_folder, None if dev else valid_share, channels, cache_folder)
             dev = dev or held
         assert dev is not None
-        _require_apart(train, dev, test)
+        require_apart(train, dev, test)
         return Corpus(train, dev, test, [f"Pairs: {len(train):,} to train, {len(dev):,} to validate"], MIXING_SETTINGS)
     if dev is not None:
         raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
@@ -117,10 +117,3 @@ def _pairs(
     held = {names[file] for file in hold_out_speakers(noisy_files, noisy.root, valid_share)[1]}
     train, valid = [p for p in pairs if p.id not in held], [p for p in pairs if p.id in held]
     return Recorded(train), Recorded(valid)
-
-
-def _require_apart(train: Recorded, *others: Recorded | None) -> None:
-    trained = {pair.inputs[0] for pair in train.pairs}
-    for pair in (pair for other in others if other is not None for pair in other.pairs):
-        if pair.inputs[0] in trained:
-            raise InputError(f"{pair.inputs[0].path} is in the training set and is also scored; keep the sets apart")

@@ -9,8 +9,9 @@ from taer_brain.corpora.simulator import MARKER
 from taer_brain.data.clips import index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Pair, Recorded
-from taer_brain.data.transcripts import read_text, texts_beside
 from taer_brain.errors import InputError
+from taer_brain.text.reading import read_text
+from taer_brain.text.transcripts import texts_beside
 
 EXPECTED = """\
   L3DAS22_Task1_train100/, ..._train360*/ (either or both), ..._dev/ and ..._test/, each with, at any depth:

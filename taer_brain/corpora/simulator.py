@@ -12,7 +12,6 @@ from taer_brain.corpora.layout import ANY_AUDIO, Layout
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
-from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
 from taer_brain.files import atomic_folder
 from taer_brain.framing import RATE
@@ -20,6 +19,7 @@ from taer_brain.simulation import images
 from taer_brain.simulation.augment import rms
 from taer_brain.simulation.draws import generator, random_start
 from taer_brain.simulation.rooms import Bank, RoomSpec
+from taer_brain.text.transcripts import texts_beside
 
 MARKER = "SIMULATED.txt"
 LONGEST_SAMPLES = 12 * RATE

@@ -12,12 +12,12 @@ from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
 from taer_brain.data.pool import Pool
-from taer_brain.data.transcripts import texts_beside
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.simulation import images
 from taer_brain.simulation.draws import generator, random_start
 from taer_brain.simulation.rooms import Bank, RoomSpec
+from taer_brain.text.transcripts import texts_beside
 
 EXPECTED = "  LibriSpeech/{train-clean-100,dev-clean,test-clean}/<speaker>/<chapter>/<speaker>-<chapter>-<n>.flac"
 FULL_SIZES = {"train-clean-100": 28539, "dev-clean": 2703, "test-clean": 2620}

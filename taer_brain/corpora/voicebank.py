@@ -5,7 +5,7 @@ from pathlib import Path
 from taer_brain.corpora.layout import Layout, require_mono_model, size_note
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Pair, Recorded
-from taer_brain.data.transcripts import read_transcripts
+from taer_brain.text.transcripts import read_transcripts
 
 EXPECTED = """\
   clean_trainset_28spk_wav/, noisy_trainset_28spk_wav/    p226_001.wav, ...; WAV or FLAC; not needed to test

@@ -16,11 +16,11 @@ from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
 from taer_brain.data.pool import Pool
-from taer_brain.data.transcripts import read_text
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import generator, random_start
+from taer_brain.text.reading import read_text
 
 EXPECTED = """\
   [11-13.1/]wsj0/doc/indices/train/tr_s_wv1.ndx    the list that defines SI-84

@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
-from taer_brain.data.transcripts import read_transcripts
 from taer_brain.errors import InputError
 from taer_brain.evaluation import results
 from taer_brain.evaluation.scoring import Item, Scorer, Scores
@@ -25,6 +24,7 @@ from taer_brain.simulation.draws import generator
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
 from taer_brain.storage.building import unwrapped
+from taer_brain.text.transcripts import read_transcripts
 from taer_brain.training.distributed import gather, own_device, rank_and_world
 
 logger = logging.getLogger(__name__)

@@ -1,22 +1,25 @@
 import json
+import re
 import unicodedata
+from functools import partial
 
 import pytest
 
 from taer_brain import InputError
-from taer_brain.data.transcripts import read_transcripts
 from taer_brain.evaluation import scoring
-from taer_brain.evaluation.words import normalise
+from taer_brain.text.transcripts import read_transcripts, texts_beside
 from tests.support import hiss, write
-
-pytestmark = pytest.mark.filterwarnings("ignore:.* is read as")
 
 EXPECTED = {"a_1": "hello it's me", "b_2": "café no 5"}
 FORMS = {
     "tabs": "a_1\tHello, it's me.\nb_2\tCafé; no 5\n".encode(),
     "bom and crlf": "\ufeffa_1\tHello, it's me.\r\nb_2\tCafé; no 5\r\n\r\n".encode(),
     "utf-16": "a_1\tHello, it's me.\r\nb_2\tCafé; no 5".encode("utf-16"),
-    "windows-1252": "a_1\tHello, it\u2019s me.\nb_2\tCafé; no 5".encode("cp1252"),
+    "joined files": "\ufeffa_1\tHello, it\u2019s me.\n\ufeffb_2\tCafé; no 5".encode(),
+    "stated delimiter": "sep=;\na_1; Hello, it's me.\nb_2; Café, no 5\n".encode(),
+    "text first, no header": "Hello, it's me.\ta_1\nCafé; no 5\tb_2\n".encode(),
+    "text first, then files": '"Hello, it\'s me.",x y/a_1.wav\nCafé; no 5,x y/b_2.wav\n'.encode(),
+    "empty first column": ";a_1;Hello, it's me.\n;b_2;Café no 5\n".encode(),
     "kaldi": "a_1 HELLO IT'S ME\nb_2 CAFÉ NO 5\n".encode(),
     "pipes": "a_1.wav|Hello, it's me.\nb_2.wav|Café; no 5\n".encode(),
     "csv": 'ID,Text\na_1,"Hello, it\'s me."\nb_2,Café; no 5\n'.encode(),
@@ -44,6 +47,10 @@ FORMS = {
 }
 
 
+def normalise(text):
+    return " ".join(re.findall(r"[\w']+", text.lower().replace("\u2019", "'")))
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_as_people_save_them(tmp_path, form):
     (tmp_path / "texts").write_bytes(FORMS[form])
@@ -65,12 +72,42 @@ def test_a_folder_of_texts(tmp_path):
         ("cp1252", "El niño comió crème brûlée"),
         ("cp1252", "naïve \u201cquote\u201d"),
         ("cp1252", "costs £5"),
+        ("cp1252", "l\u2019été à Noël"),
+        ("cp1250", "zażółć gęślą"),
+        ("iso-8859-2", "příliš žluťoučký"),
+        ("windows-1253", "καλημέρα"),
+        ("cp932", "おはよう"),
+        ("cp850", "Grüße"),
+        ("utf-16-le", "no mark"),
     ],
 )
-def test_other_encodings_are_read_and_named(tmp_path, encoding, text):
-    (tmp_path / "texts").write_bytes(f"a\t{text}\n".encode(encoding))
-    with pytest.warns(UserWarning, match="is read as"):
-        assert read_transcripts(tmp_path / "texts") == {"a": text}
+def test_another_encoding_is_never_guessed(tmp_path, encoding, text):
+    (tmp_path / "x.trans.txt").write_bytes(f"a\t{text}\n".encode(encoding))
+    (tmp_path / "b.txt").write_bytes(text.encode(encoding))
+    beside = partial(texts_beside, [tmp_path / "b.wav"])
+    for read in (partial(read_transcripts, tmp_path / "x.trans.txt"), partial(read_transcripts, tmp_path), beside):
+        with pytest.raises(InputError, match=r"\.txt.*--encoding"):
+            read()
+        assert set(read(encoding=encoding).values()) == {text}
+
+
+def test_a_byte_order_mark_beats_the_flag_and_an_unknown_name_is_refused(tmp_path):
+    (tmp_path / "texts").write_bytes("a\tété".encode("utf-16"))
+    assert read_transcripts(tmp_path / "texts", encoding="cp1252") == {"a": "été"}
+    with pytest.raises(InputError, match="--encoding klingon is not known"):
+        read_transcripts(tmp_path / "texts", encoding="klingon")
+
+
+def test_the_audio_tells_names_from_texts_that_look_alike(tmp_path):
+    table = write(tmp_path / "texts", "yes\tanna\n你好\tbob\n")
+    assert read_transcripts(table, names=["bob"]) == {"anna": "yes", "bob": "你好"}
+    assert read_transcripts(table, id_column="2") == {"anna": "yes", "bob": "你好"}
+
+
+def test_an_unquoted_text_keeps_its_punctuation(tmp_path):
+    for head in ("", "id,text\n", "A title\n"):
+        table = write(tmp_path / "texts", f"{head}a,Well, it cost 1,000 euros.,,\nb,see abc.com.au\n")
+        assert read_transcripts(table) == {"a": "Well, it cost 1,000 euros.", "b": "see abc.com.au"}
 
 
 def test_the_encoding_and_the_columns_can_be_chosen(tmp_path):
@@ -81,7 +118,7 @@ def test_the_encoding_and_the_columns_can_be_chosen(tmp_path):
             == "żółć"
         )
     with pytest.raises(InputError, match="no column 4"):
-        read_transcripts(tmp_path / "texts", text_column="4")
+        read_transcripts(tmp_path / "texts", text_column="4", encoding="cp1250")
 
 
 @pytest.fixture
@@ -126,6 +163,9 @@ def test_the_transcripts_are_not_overwritten(evaluate, tmp_path):
     ("content", "message"),
     [
         ("a\tx\na\ty", "two different"),
+        ("yes\tutt1\nno\tutt2", "--text-column"),
+        ("good morning\tanna\ngood night\tbob", "--text-column"),
+        ("good day,a.wav\ngood night,b.wav\nwell, then,c.wav", "in quotes"),
         ("a\tp1\thello", "--text-column"),
         ("a|p1|hello there", "--text-column"),
         ("a.wav,55768,hello, there", "--text-column"),
