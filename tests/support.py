@@ -1,5 +1,7 @@
 """Small things that several test files need."""
 
+import errno
+import os
 import re
 import resource
 import subprocess
@@ -82,6 +84,18 @@ def full_disk(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def lock_folders(monkeypatch, *names):
+    """Folders of these names cannot be listed. A mode would not stop the superuser."""
+    scandir = os.scandir
+
+    def refusing(path):
+        if not isinstance(path, int) and Path(path).name in names:
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", refusing)
 
 
 def logged(folder, name):

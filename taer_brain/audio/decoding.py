@@ -33,7 +33,7 @@ class Survey(NamedTuple):
 
 
 class Track:
-    """A file's first sound track. `to_the_end` reads past the size that a WAV header states."""
+    """The sound track that players choose. `to_the_end` reads past the size that a WAV header states."""
 
     def __init__(self, path: Path, name: str, to_the_end: bool = False) -> None:
         self.path, self.name = path, name
@@ -49,12 +49,13 @@ class Track:
             raise InputError(f"{name} is not audio that can be decoded; check what the file holds") from error
 
     def _describe(self, container: Any) -> None:
-        stream = _first_sound(container)
+        stream = _heard_sound(container)
         if stream is None:
             raise InputError(f"{self.name} has no sound that can be decoded; check what the file holds")
         context = stream.codec_context
         self.container: str = container.format.name.split(",")[0]
         self.tracks: int = len(container.streams.audio)
+        self.number: int = 1 + container.streams.audio.index(stream)  # among those
         self.index: int = stream.index
         self.rate: int = stream.rate
         self.channels: int = stream.channels
@@ -81,7 +82,7 @@ class Track:
         for part in self._parts:
             with ExitStack() as stack:
                 try:
-                    stream = _first_sound(stack.enter_context(self.open(part)))
+                    stream = _heard_sound(stack.enter_context(self.open(part)))
                 except av.FFmpegError:
                     stream = None
                 if stream is None:
@@ -163,7 +164,8 @@ class Track:
     def samples(self, rate: int) -> Iterator[np.ndarray]:
         """Float32 (samples, channels), a packet at a time. A gap in the timestamps becomes silence."""
         if self.tracks > 1:
-            warnings.warn(f"{self.name} has {self.tracks} sound tracks; only the first is processed", AudioWarning, 2)
+            message = f"{self.name} has {self.tracks} sound tracks; only the default, number {self.number}, is used"
+            warnings.warn(message, AudioWarning, 2)
         for stream in self._streams():
             # AAC pads its last packet. The MP4 family records the true length.
             stated = self._promised_seconds(stream) if self.container == "mov" else None
@@ -261,9 +263,11 @@ def _skip_all_priming(packet: Any) -> None:
             packet.set_sidedata(skip)
 
 
-def _first_sound(container: Any) -> Any:
-    decodable = (s for s in container.streams.audio if s.codec_context and s.rate and s.channels)
-    return next(decodable, None)
+def _heard_sound(container: Any) -> Any:
+    """The first that is marked as the default, or else the first."""
+    decodable = [s for s in container.streams.audio if s.codec_context and s.rate and s.channels]
+    marked = [stream for stream in decodable if stream.disposition & type(stream.disposition).default]
+    return next(iter(marked or decodable), None)
 
 
 def _seconds(ticks: int | None, clocked: Any) -> float | None:

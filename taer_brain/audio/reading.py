@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -28,8 +28,10 @@ LOWEST_FILE_RATE, HIGHEST_FILE_RATE = 4000, 768_000
 PLAIN_SUBTYPES = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _UNKNOWN_LENGTH = 2**62
 _PADDING_SECONDS = 0.5
+_SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "System Volume Information", "$RECYCLE.BIN")
 
 Source = str | os.PathLike[str] | IO[bytes]
+OnFault = Callable[[InputError], object] | None
 
 
 class Header(NamedTuple):
@@ -38,16 +40,34 @@ class Header(NamedTuple):
     samples: int  # of lossy sound, to within its encoder's padding
 
 
-def find_audio(folder: Path, extensions: frozenset[str] | None = SOUND_EXTENSIONS) -> list[Path]:
-    """Files with these extensions, or any, at any depth and sorted. Hidden ones, such as macOS adds, do not count."""
-    found, seen = [], set()
-    for parent, children, names in os.walk(folder, followlinks=True):
-        real = os.path.realpath(parent)
-        children[:] = [] if real in seen else sorted(c for c in children if not c.startswith(".") and c != "__MACOSX")
-        if real not in seen:
-            found += [Path(parent, n) for n in names if not n.startswith(".")]
-        seen.add(real)
+def find_audio(
+    folder: Path, extensions: frozenset[str] | None = SOUND_EXTENSIONS, unreadable: OnFault = None
+) -> list[Path]:
+    """Files with these extensions, or any, at any depth and sorted. See `walk`."""
+    found = (parent / name for parent, names in walk(folder, unreadable) for name in names)
     return sorted(file for file in found if extensions is None or file.suffix.lower() in extensions)
+
+
+def walk(folder: Path, unreadable: OnFault = None) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder once, with the names of its files. What is hidden, or the system's own, does not count.
+
+    A folder that cannot be listed is an error. It is raised, unless `unreadable` takes it.
+    """
+
+    def report(error: OSError) -> None:
+        fault = InputError(f"the folder {error.filename} cannot be read: {error.strerror}; check its permissions")
+        if unreadable is None:
+            raise fault from error
+        unreadable(fault)
+
+    seen = set()
+    for parent, children, names in os.walk(folder, onerror=report, followlinks=True) if os.path.isdir(folder) else ():
+        if (real := os.path.realpath(parent)) in seen:
+            children.clear()
+            continue
+        seen.add(real)
+        children[:] = sorted(child for child in children if not child.startswith(".") and child not in _SYSTEM_FOLDERS)
+        yield Path(parent), [name for name in names if not name.startswith(".")]
 
 
 class Reader:

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import soundfile as sf
 
-from taer_brain.audio.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
 from taer_brain.audio.formats import CONTAINERS, UNCOMPRESSED, Format, check_extension
+from taer_brain.audio.limiter import CEILING, Limiter
 from taer_brain.audio.reading import PLAIN_SUBTYPES, Reader
+from taer_brain.audio.remux.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
 from taer_brain.audio.samples import write_samples
 from taer_brain.audio.structure import AIFF, RIFF
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.files import atomic
 
 if TYPE_CHECKING:
-    from taer_brain.audio.details import Details
+    from taer_brain.audio.remux.details import Details
 
 _BYTES = {"DOUBLE": 8, "FLOAT": 4, "PCM_32": 4, "PCM_24": 3, "PCM_16": 2}
 _DIALECTS = {"WAV": RIFF, "WAVEX": RIFF, "RF64": RIFF, "AIFF": AIFF}
@@ -48,26 +49,26 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
         form = Format("wav", "mp3")
     with atomic(path, overwrite=True, sources=[like.name]) as partial:
         if form:
-            from taer_brain.audio.containers import write_container
+            from taer_brain.audio.remux.containers import write_container
 
-            write_container(partial, path, form, _limited(blocks, path), like, channels, bit_rate)
+            write_container(
+                partial, path, form, _limited(blocks, path, like.header.rate, channels), like, channels, bit_rate
+            )
             complete = False
         else:
             complete = _write_uncompressed(partial, path, blocks, like, channels)
         if bit_rate or not complete:
-            from taer_brain.audio.losses import warn_of_losses
+            from taer_brain.audio.remux.omissions import warn_of_omissions
 
-            warn_of_losses(partial, path, like, bit_rate)
+            warn_of_omissions(partial, path, like, bit_rate)
 
 
-def _limited(blocks: Iterable[np.ndarray], path: Path) -> Iterator[np.ndarray]:
-    count = 0
-    for block in blocks:
-        count += int((np.abs(block) > 1).sum())
-        yield block.clip(-1, 1)
-    if count:
-        message = f"{count} sample(s) of {path} were limited to full scale; lower the input's level to avoid it"
-        warnings.warn(message, AudioWarning, 2)
+def _limited(blocks: Iterable[np.ndarray], path: Path, rate: int, channels: int) -> Iterator[np.ndarray]:
+    limiter = Limiter(rate, channels)
+    yield from limiter.apply(blocks)
+    if limiter.peak > 1:
+        message = f"{path} was limited to full scale: its peaks are turned down by up to"
+        warnings.warn(f"{message} {20 * np.log10(limiter.peak / CEILING):.1f} dB, so that none clips", AudioWarning, 2)
 
 
 def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> bool:
@@ -80,7 +81,7 @@ def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray],
     if same_channels:
         mask = _mask(details.layout) if details else channel_mask(like.path)
     form = _choose_form(container, like, channels, mask)
-    limited = blocks if form[1] in ("FLOAT", "DOUBLE") else _limited(blocks, path)
+    limited = blocks if form[1] in ("FLOAT", "DOUBLE") else _limited(blocks, path, like.header.rate, channels)
     write_samples(partial, path, limited, like.header.rate, channels, form, tags=details.tags if details else None)
     if not partial.stat().st_size:
         raise InputError(f"{like.name} has no samples, and {form[0]} cannot hold none; write a .wav file")
@@ -92,7 +93,7 @@ def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray],
 
 
 def _details(like: Reader) -> "Details":
-    from taer_brain.audio.details import Details
+    from taer_brain.audio.remux.details import Details
 
     return Details.of(like.track) if like.has_track else Details()
 

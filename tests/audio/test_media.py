@@ -15,7 +15,7 @@ from scipy import signal
 from taer_brain import AudioWarning, InputError
 from taer_brain.audio import writing
 from taer_brain.audio.reading import Reader, find_audio, resample
-from tests.support import hiss, write
+from tests.support import hiss, lock_folders, write
 
 TAGS = {"title": "Täke 1", "artist": "A band"}
 CHAPTERS = [(0, "One"), (1.7, "Two")]
@@ -297,3 +297,43 @@ def test_folders_hold_more_than_the_common_formats(tmp_path):
     assert [path.stem for path in find_audio(tmp_path)] == list("abcd")
     with pytest.raises(InputError, match="can only be read"):
         rewrite(write(tmp_path / "a.wav", hiss(100)), "b.amr")
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4"])
+def test_the_track_that_players_choose_is_the_one_that_is_replaced(tmp_path, suffix):
+    with av.open(tmp_path / f"a{suffix}", "w") as output:
+        tracks = [output.add_stream("flac", rate, layout="mono") for rate in (16000, 32000)]
+        tracks[1].disposition = av.stream.Disposition.default.value
+        for track in tracks:
+            frame = av.AudioFrame.from_ndarray(sound(track.rate).reshape(1, -1), "flt", "mono")
+            frame.rate, frame.pts = track.rate, 0
+            output.mux([*track.encode(frame), *track.encode()])
+    with Reader(tmp_path / f"a{suffix}") as reader, pytest.warns(AudioWarning, match="only the default, number 2"):
+        writing.write(tmp_path / f"b{suffix}", (0 * block for block in reader.blocks()), reader, 1)
+    found = []
+    for number in (0, 1):
+        with av.open(tmp_path / f"b{suffix}") as file:
+            track = file.streams.audio[number]
+            audible = any(frame.to_ndarray().any() for frame in file.decode(track))
+            found.append((track.rate, av.stream.Disposition.default in track.disposition, audible))
+    assert found == [(16000, False, True), (32000, True, False)]
+
+
+@pytest.mark.parametrize("suffix", [".wav", ".flac", ".mp3", ".m4a"])
+def test_peaks_beyond_full_scale_are_not_clipped(tmp_path, suffix):
+    loud = sound(16000)
+    loud *= 1.6 / np.abs(loud).max()
+    with Reader(write(tmp_path / "a.wav", loud.clip(-1, 1))) as reader, pytest.warns(AudioWarning, match="5.0 dB"):
+        writing.write(tmp_path / f"b{suffix}", [loud], reader, 1)
+    output = read(tmp_path / f"b{suffix}")
+    assert len(output) == len(loud) and (np.abs(output) > 0.999).sum() < (np.abs(loud) > 1).sum() / 100
+
+
+def test_a_folder_that_cannot_be_listed_is_named(tmp_path, monkeypatch):
+    for name in ("a.wav", "locked/b.wav", "lost+found/c.wav"):
+        write(tmp_path / name, hiss(10))
+    lock_folders(monkeypatch, "locked", "lost+found")
+    with pytest.raises(InputError, match="locked cannot be read: Permission denied"):
+        find_audio(tmp_path)
+    faults = []
+    assert find_audio(tmp_path, unreadable=faults.append) == [tmp_path / "a.wav"] and len(faults) == 1

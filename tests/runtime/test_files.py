@@ -77,7 +77,8 @@ def test_a_file_object_is_read(tmp_path, noisy):
 def test_pcm_is_limited_and_does_not_wrap(tmp_path, clean):
     with pytest.warns(AudioWarning, match="limited to full scale"):
         enhance_file(write(tmp_path / "in.wav", 4 * clean, subtype="FLOAT"), tmp_path / "out.flac")
-    np.testing.assert_allclose(sf.read(tmp_path / "out.flac")[0], enhance(4 * clean).clip(-1, 1), atol=1e-4)
+    output = sf.read(tmp_path / "out.flac")[0]
+    assert np.abs(output).max() < 1 and (output * enhance(4 * clean)).min() > -1e-9
 
 
 @pytest.mark.parametrize("suffix", [".wav", ".flac"])

@@ -11,12 +11,12 @@ from typing import Any
 import av
 import numpy as np
 
-from taer_brain.audio.carrying import carry_flac_blocks, carry_id3
 from taer_brain.audio.decoding import Track
-from taer_brain.audio.details import Details, descriptive, is_cover, is_generated
-from taer_brain.audio.encoding import MP4_FAMILY, Encoding, choose_encoding, vorbis_level
 from taer_brain.audio.formats import VIDEO_EXTENSIONS, Format
 from taer_brain.audio.reading import Reader
+from taer_brain.audio.remux.carrying import carry_flac_blocks, carry_id3
+from taer_brain.audio.remux.details import Details, descriptive, is_cover, is_generated
+from taer_brain.audio.remux.encoding import MP4_FAMILY, Encoding, choose_encoding, vorbis_level
 from taer_brain.audio.samples import write_samples
 from taer_brain.errors import AudioWarning, InputError
 

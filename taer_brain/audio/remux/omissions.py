@@ -3,16 +3,16 @@
 import warnings
 from pathlib import Path
 
-from taer_brain.audio.details import Details
-from taer_brain.audio.encoding import LOSSY
 from taer_brain.audio.reading import Reader
+from taer_brain.audio.remux.details import Details
+from taer_brain.audio.remux.encoding import LOSSY
 from taer_brain.errors import AudioWarning
 
 # A variable rate misses its aim by about so much.
 _BIT_RATE_TOLERANCE = 0.2
 
 
-def warn_of_losses(written: Path, path: Path, like: Reader, bit_rate: int | None) -> None:
+def warn_of_omissions(written: Path, path: Path, like: Reader, bit_rate: int | None) -> None:
     """`written` will be called `path`. `bit_rate` is the one that was asked for."""
     with Reader(written) as result:
         if not result.has_track:

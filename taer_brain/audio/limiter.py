@@ -1,0 +1,52 @@
+"""Keeps sound within full scale by turning it down smoothly round each peak, so that no wave is cut flat.
+
+Cleaning restores the peaks of a clipped recording, and those can lie far above full scale.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+# What a peak above full scale is brought to. A lossy codec's error needs the room that is left.
+CEILING = 0.9
+_FRAMES_PER_SECOND = 200
+# The gain holds for longer than a voice's period, and takes as long to fall and to rise.
+_RAMP_FRAMES = 11
+_CONTEXT_FRAMES = _RAMP_FRAMES + 1
+
+
+class Limiter:
+    """All channels get one gain. Sound that lies over 60 ms from a peak stays exactly as it is."""
+
+    def __init__(self, rate: int, channels: int) -> None:
+        self.peak = 0.0  # before limiting
+        self._frame = max(1, rate // _FRAMES_PER_SECOND)
+        self._context = _CONTEXT_FRAMES * self._frame
+        self._channels = channels
+
+    def apply(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """(samples, channels) blocks of any length. Joined, the output is aligned with the input and as long."""
+        held = np.zeros((self._context, self._channels), np.float32)
+        for block in blocks:
+            held = np.concatenate([held, block])
+            ready = (len(held) - 2 * self._context) // self._frame * self._frame
+            if ready > 0:
+                yield self._middle(held[: ready + 2 * self._context])
+                held = held[ready:]
+        if rest := len(held) - self._context:
+            yield self._middle(np.pad(held, ((0, -rest % self._frame + self._context), (0, 0))))[:rest]
+
+    def _middle(self, audio: np.ndarray) -> np.ndarray:
+        """Whole frames, limited and without the context at both ends."""
+        middle = audio[self._context : -self._context]
+        peaks = np.abs(audio).reshape(-1, self._frame * self._channels).max(1)
+        self.peak = max(self.peak, float(peaks.max()))
+        if not (peaks > 1).any():
+            return middle
+        needed = np.where(peaks > 1, CEILING / np.fmax(peaks, 1), 1).astype(np.float64)
+        # Each of the values that are averaged at a frame's edge is low enough for the frames on both sides of it.
+        lowest = sliding_window_view(needed, _RAMP_FRAMES + 1).min(1)
+        at_edges = sliding_window_view(lowest, _RAMP_FRAMES).mean(1)[1:-1]
+        gain = np.interp(np.arange(len(middle)) / self._frame, np.arange(len(at_edges)), at_edges)
+        return middle * gain[:, None].astype(np.float32)
