@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.data import Utterance
-from benchmarks.recognition import transcribe
+from benchmarks.recognition import Recogniser, add_recognisers
 from benchmarks.rooms import Measured, add_rooms, load_rooms
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
-from taer_brain.evaluation.words import word_errors
 from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.runtime.live_array import live_array
@@ -53,13 +52,15 @@ def systems(options: Namespace) -> dict[str, System]:
     return {name: system for name, system in found.items() if not options.only or name.split()[0] in options.only}
 
 
-def wer(recogniser: str, estimate: np.ndarray, dry: np.ndarray) -> float:
+def wer(recogniser: Recogniser, estimate: np.ndarray, dry: np.ndarray) -> float:
     """As the L3DAS22 challenge has it: against the recogniser's own text of the dry speech, and at most one."""
-    errors, words = word_errors(transcribe(recogniser, dry), transcribe(recogniser, estimate))
-    return min(1.0, errors / words)
+    counted = recogniser.transcriber.errors(recogniser.hear(dry), recogniser.hear(estimate))
+    return min(1.0, counted.word_errors / counted.words)
 
 
-def cells(outputs: Sequence[np.ndarray], utterances: Sequence[Utterance], recognisers: Sequence[str]) -> list[str]:
+def cells(
+    outputs: Sequence[np.ndarray], utterances: Sequence[Utterance], recognisers: Sequence[Recogniser]
+) -> list[str]:
     pairs = [(output, utterance.clean) for output, utterance in zip(outputs, utterances, strict=True)]
     stoi = np.array([Signals(*pair).stoi for pair in pairs])
     row = [f"{stoi.mean():.3f}"]
@@ -74,7 +75,7 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     add_rooms(parser, 48)
     parser.add_argument("--array-model", default=ARRAY_MODEL, help="a model with beams (%(default)s)")
-    parser.add_argument("--recognisers", nargs="*", default=[CHALLENGE_MODEL, "openai/whisper-base"])
+    add_recognisers(parser, [CHALLENGE_MODEL, "openai/whisper-base"])
     parser.add_argument("--conventions", action="store_true", help="also give that model FuMa and N3D")
     parser.add_argument("--only", nargs="+", help="the rows to score")
     parser.add_argument("--settings", nargs="+", type=json.loads, default=[], help='such as {"wpe_taps": 8}')
@@ -91,10 +92,11 @@ def main() -> None:
     else:
         mixtures = [rooms.record([dry], generator(0, name, 0, 0)).noisy for name, dry, _ in utterances]
 
+    recognisers = [Recogniser(name, options.device, options.dtype) for name in options.recognisers]
     head = ["Output", "STOI", *(f"{score}, {name}" for name in options.recognisers for score in ("WER", "Task"))]
     print(f"| {' | '.join(head)} |\n" + "|---" * len(head) + "|")
     for name, system in systems(options).items():
-        row = cells([system(x) for x in mixtures], utterances, options.recognisers)
+        row = cells([system(x) for x in mixtures], utterances, recognisers)
         print(f"| {name} | {' | '.join(row)} |", flush=True)
 
 

@@ -11,7 +11,10 @@ from taer_brain import enhance_for_asr
 def transcribe(path: str, model: str = "openai/whisper-tiny") -> str:
     audio, rate = sf.read(path)
     recogniser = pipeline("automatic-speech-recognition", model)
-    return recogniser(enhance_for_asr(audio, rate))["text"]  # type: ignore[call-overload]
+    cleaned = enhance_for_asr(audio, rate, channels="mix")
+    # Whisper needs timestamps to go on past 30 s. A CTC model needs none.
+    options = {"return_timestamps": True} if recogniser.model.config.model_type == "whisper" else {}
+    return recogniser(cleaned, **options)["text"]  # type: ignore[call-overload]
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import torch
 
 from taer_brain import models
 from taer_brain.corpora import demo
+from taer_brain.evaluation.asr import Segment, Transcriber
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.simulation.distant import Distant
 from taer_brain.simulation.microphones import ambisonic, spaced
@@ -96,6 +97,12 @@ def lock_folders(monkeypatch, *names):
         return scandir(path)
 
     monkeypatch.setattr(os, "scandir", refusing)
+
+
+def scripted(texts):
+    """A recogniser that hears one of these texts in each recording, in turn."""
+    texts = iter(texts)
+    return Transcriber(lambda audio, timed: [Segment(0, len(audio) / 16000, next(texts))])
 
 
 def logged(folder, name):

@@ -1,46 +1,70 @@
-"""Speech recognisers behind one call: a mono array at 16 kHz to its text."""
+"""Speech recognisers behind one call: mono audio at 16 kHz to its text."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from taer_brain.errors import InputError, ModelError
-from taer_brain.evaluation.recordings import Recording
-from taer_brain.framing import RATE
+from taer_brain.evaluation.recordings import Recording, pieces
+from taer_brain.evaluation.segments import Segment, cut_at_pauses, joined
 from taer_brain.storage.sources import SETTINGS_FILE, first_line
+from taer_brain.text.words import Normaliser, WordErrors, count_errors
 
 CHALLENGE_MODEL = "facebook/wav2vec2-base-960h"
 SHORTEST_SAMPLES = 400
-LONGEST_SAMPLES = 30 * RATE
 
-# No language fills a decoder with so little speech, so a decoder that is full by then is looping.
-LOOPING_SAMPLES = 6 * RATE
-_PROMPT_TOKENS = 4
 
-Transcriber = Callable[[Recording], str]
-_Recogniser = Callable[[np.ndarray], str]
+@dataclass(frozen=True)
+class Transcriber:
+    recognise: Callable[[np.ndarray, bool], list[Segment]]  # up to 30 s, and whether to time each word
+    english: Normaliser | None = None  # Whisper's own
+
+    def __call__(self, audio: Recording) -> str:
+        return joined(self.listen(pieces(audio)))
+
+    def listen(self, blocks: Iterable[np.ndarray], timed: bool = False) -> Iterator[Segment]:
+        """A segment for each piece of up to 30 s or, if `timed` and the recogniser can tell, for each word."""
+        start = 0
+        for piece in cut_at_pauses(blocks):
+            # Digital silence has no words, and wav2vec2 raises on less than a frame.
+            if len(piece) >= SHORTEST_SAMPLES and piece.any():
+                yield from (segment.delayed(start) for segment in self.recognise(piece, timed) if segment.text)
+            start += len(piece)
+
+    def errors(self, reference: str, hypothesis: str) -> WordErrors:
+        return count_errors(reference, hypothesis, self.english)
 
 
 def load_transcriber(
-    name: str, *, trust: bool = False, device: str = "cpu", remedy: str = "", language: str | None = None
+    name: str,
+    *,
+    trust: bool = False,
+    device: str = "cpu",
+    remedy: str = "",
+    language: str | None = None,
+    dtype: str = "float32",
 ) -> Transcriber:
     """`name` is a transformers or SpeechBrain model, as a Hub id or a folder.
 
     A SpeechBrain model's YAML runs code, so one from outside SpeechBrain's own Hub account needs `trust`.
-    `language` is for Whisper, which otherwise guesses it from each piece of audio.
+    `language` is for Whisper, which otherwise guesses it from each piece of audio. `dtype` is for transformers.
     """
+    from taer_brain.evaluation import recognisers
+
+    recognisers.check_device(device)
     speechbrains_own = name.startswith("speechbrain/") and not Path(name).exists()
     try:
-        if speechbrains_own or _has_speechbrain_settings(name):
-            if not (trust or speechbrains_own):
-                raise ModelError(f"{name} is a SpeechBrain model, whose YAML runs code; if you trust it, pass --trust")
-            _check_language(name, language, None)
-            recognise = _speechbrain(name, device)
-        else:
-            recognise = _transformers(name, device, language)
+        if not (speechbrains_own or _has_speechbrain_settings(name)):
+            recogniser = recognisers.from_transformers(name, device, language, dtype)
+            return Transcriber(recogniser, recogniser.english)
+        if not (trust or speechbrains_own):
+            raise ModelError(f"{name} is a SpeechBrain model, whose YAML runs code; if you trust it, pass --trust")
+        if dtype != "float32":
+            raise InputError(f"{name} is a SpeechBrain model, which runs in float32 only; leave out --dtype")
+        recognisers.language_code(name, language, None)
+        return Transcriber(recognisers.SpeechBrain(name, device))
     except (InputError, ModelError, ModuleNotFoundError):
         raise
     except Exception as error:  # two libraries, the Hub client and the network each have their own
@@ -48,51 +72,6 @@ def load_transcriber(
             f"the ASR model {name} cannot be loaded ({first_line(error)}). Check its name and the network, "
             "or give a folder that holds it" + (f". To go on without it, pass {remedy}" if remedy else "")
         ) from error
-
-    def transcribe(audio: Recording) -> str:
-        import torch
-
-        with torch.inference_mode():
-            # Whisper says "you" for silence, and wav2vec2 raises on less than a frame.
-            pieces = (piece for piece in _pieces(audio) if len(piece) >= SHORTEST_SAMPLES and piece.any())
-            return " ".join(recognise(piece.astype(np.float32)).strip() for piece in pieces).strip()
-
-    return transcribe
-
-
-def _pieces(audio: Recording) -> Iterator[np.ndarray]:
-    """At most 30 s each, cut in a pause among the last ten seconds."""
-    start = 0
-    while len(audio) - start > LONGEST_SAMPLES:
-        piece = audio[start : start + LONGEST_SAMPLES]
-        cut = _pause(piece, 20 * RATE, LONGEST_SAMPLES)
-        yield piece[:cut]
-        start += cut
-    yield audio[start:]
-
-
-def _pause(audio: np.ndarray, start: int, stop: int) -> int:
-    """The middle of the quietest tenth of a second between these samples."""
-    tenth = RATE // 10
-    whole_tenths = audio[start : stop - (stop - start) % tenth].reshape(-1, tenth)
-    return start + int(np.square(whole_tenths).sum(1).argmin()) * tenth + tenth // 2
-
-
-def _check_language(name: str, language: str | None, generation: Any) -> str | None:
-    """The code to give the decoder. `generation` is a transformers model's configuration of it."""
-    if language is None:
-        return None
-    from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
-
-    wish = language.strip().lower()
-    code = TO_LANGUAGE_CODE.get(wish, re.split("[-_]", wish)[0])
-    if not getattr(generation, "is_multilingual", False):
-        raise InputError(
-            f"{name} has no choice of language; leave that out, or use a model such as openai/whisper-small"
-        )
-    if f"<|{code}|>" not in generation.lang_to_id:
-        raise InputError(f"{name} knows no language {language!r}; give a code such as de, or a name such as german")
-    return code
 
 
 def _has_speechbrain_settings(name: str) -> bool:
@@ -108,55 +87,3 @@ def _has_speechbrain_settings(name: str) -> bool:
             continue
         return file == SETTINGS_FILE
     return False
-
-
-def _transformers(name: str, device: str, language: str | None) -> _Recogniser:
-    import transformers
-
-    verbosity = transformers.logging.get_verbosity()
-    transformers.logging.set_verbosity_error()  # wav2vec2 lacks a weight that only its training uses
-    transformers.logging.disable_progress_bar()
-    try:
-        processor: Any = transformers.AutoProcessor.from_pretrained(name, trust_remote_code=False)
-        generates = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False).is_encoder_decoder
-        kind = transformers.AutoModelForSpeechSeq2Seq if generates else transformers.AutoModelForCTC
-        model: Any = kind.from_pretrained(name, trust_remote_code=False).float().to(device).eval()
-    finally:
-        transformers.logging.set_verbosity(verbosity)
-    code = _check_language(name, language, model.generation_config if generates else None)
-    prompt = {"language": code, "task": "transcribe"} if code else {}
-    room = getattr(model.config, "max_target_positions", None) or getattr(model.config, "max_position_embeddings", 448)
-    most_tokens = room - _PROMPT_TOKENS
-
-    def recognise(audio: np.ndarray) -> str:
-        # One unpadded utterance at a time and greedy decoding, as in the L3DAS22 challenge.
-        inputs = processor.feature_extractor(audio, sampling_rate=RATE, return_tensors="pt").to(device)
-        if not generates:
-            return processor.tokenizer.batch_decode(model(**inputs).logits.argmax(-1))[0]
-        if model.config.model_type == "whisper":
-            # Given features, `generate` encodes them twice: once to tell the language, and once to transcribe.
-            inputs = {"encoder_outputs": model.get_encoder()(inputs["input_features"])}
-        transformers.logging.set_verbosity_error()
-        try:
-            tokens = model.generate(**inputs, **prompt, max_new_tokens=most_tokens)[0]
-        finally:
-            transformers.logging.set_verbosity(verbosity)
-        if len(tokens) >= most_tokens - 1:
-            if len(audio) > LOOPING_SAMPLES:
-                cut = _pause(audio, len(audio) // 3, 2 * len(audio) // 3)
-                return " ".join(recognise(half).strip() for half in np.split(audio, [cut]) if half.any())
-            tokens = tokens[: 20 + 10 * len(audio) // RATE]
-        return processor.tokenizer.decode(tokens, skip_special_tokens=True)
-
-    return recognise
-
-
-def _speechbrain(name: str, device: str) -> _Recogniser:
-    import torch
-    from speechbrain.inference.ASR import EncoderASR, EncoderDecoderASR
-    from speechbrain.utils.fetching import fetch
-
-    settings = Path(fetch(SETTINGS_FILE, name)).read_text(encoding="utf-8")
-    kind = EncoderASR if re.search(r"^decoding_function\s*:", settings, re.MULTILINE) else EncoderDecoderASR
-    model = kind.from_hparams(source=name, run_opts={"device": device})
-    return lambda audio: str(model.transcribe_batch(torch.from_numpy(audio)[None], torch.ones(1))[0][0])

@@ -77,12 +77,16 @@ def _as_text(cell: str) -> str:
 
 
 def table(means: Mapping[str, Mapping[str, float]], metrics: Sequence[str]) -> str:
-    """Markdown, padded so that it reads in a terminal too."""
     rows = [["", *metrics]]
     rows += [[row, *(f"{own[name]:.3f}" if name in own else "-" for name in metrics)] for row, own in means.items()]
+    return markdown(rows)
+
+
+def markdown(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row is its head, padded so that it reads in a terminal too."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
+    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in ruled)
 
 
 def read_files(path: Path) -> dict[str, dict[str, float]]:

@@ -16,7 +16,6 @@ from taer_brain.errors import InputError, require
 from taer_brain.evaluation.asr import load_transcriber
 from taer_brain.evaluation.metrics import ASR_METRICS, METRICS, PACKAGES, SIGNAL_METRICS, measure
 from taer_brain.evaluation.recordings import Recording, peak
-from taer_brain.evaluation.words import normalise, word_errors
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 Values = dict[str, float | str]
@@ -109,8 +108,13 @@ class Scorer:
         self._last_reference: tuple[Recording | None, str] = (None, "")
 
     def description(self) -> dict[str, str]:
-        reference = "transcripts" if self.true_texts else "recogniser"
-        return {"asr_model": self.asr_model, "wer_reference": reference} if self.asr_model else {}
+        if not self.asr_model:
+            return {}
+        return {
+            "asr_model": self.asr_model,
+            "wer_reference": "transcripts" if self.true_texts else "recogniser",
+            "wer_normaliser": "whisper" if self._transcribe.english else "plain",
+        }
 
     def score(self, items: Iterable[Item]) -> Generator[Scores, None, None]:
         """In order. Only a few items are in memory at a time."""
@@ -158,25 +162,27 @@ class Scorer:
     def _recognise(self, item: Item, stoi: float | str, words: dict[str, Any]) -> Values:
         hypothesis, values = self._transcribe(item.estimate), Values()
 
-        def wer(reference: str, heard: str) -> float:
-            errors, count = word_errors(reference, heard)
-            words.update(reference=reference, hypothesis=heard, word_errors=errors, words=count)
-            return min(1.0, errors / count)
+        def wer(reference: str) -> float | None:
+            counted = self._transcribe.errors(reference, hypothesis)
+            words.clear()
+            if not counted.words:
+                return None
+            words.update(counted._asdict())
+            return min(1.0, counted.word_errors / counted.words)
 
         if "task_metric" in self.metrics or not self.true_texts:
             if self._last_reference[0] is not item.reference and item.reference is not None:
                 self._last_reference = item.reference, self._transcribe(item.reference)
-            if not self._last_reference[1].split():
+            if (rate := wer(self._last_reference[1])) is None:
                 # The challenge drops such an utterance from all three of its scores.
                 dropped = ("stoi", "wer", "task_metric") if "task_metric" in self.metrics else ("wer",)
                 values |= dict.fromkeys(dropped, "the recogniser hears no words in the reference")
             else:
-                values["wer"] = rate = wer(self._last_reference[1], hypothesis)
+                values["wer"] = rate
                 values["task_metric"] = stoi if isinstance(stoi, str) else (stoi + 1 - rate) / 2
         if self.true_texts:
-            words.clear()
-            text = normalise(item.text or "")
-            values["wer"] = wer(text, normalise(hypothesis)) if text else "its transcript is missing or empty"
+            rate = wer(item.text or "")
+            values["wer"] = "its transcript is missing or empty" if rate is None else rate
         return values
 
 

@@ -14,9 +14,10 @@ from speechbrain.decoders.ctc import ctc_greedy_decode
 from examples import asr_speechbrain, asr_transformers
 from taer_brain import InputError, ModelError
 from taer_brain.corpora import demo
-from taer_brain.evaluation import asr
-from taer_brain.evaluation.asr import CHALLENGE_MODEL, _pieces, load_transcriber
-from taer_brain.evaluation.words import normalise, word_errors
+from taer_brain.evaluation import recognisers
+from taer_brain.evaluation.asr import CHALLENGE_MODEL, load_transcriber
+from taer_brain.evaluation.segments import cut_at_pauses, joined, phrases
+from taer_brain.text.words import count_errors
 from tests.support import hiss, write
 
 pytestmark = pytest.mark.usefixtures("wav2vec2")
@@ -65,8 +66,13 @@ modules:
 
 
 def wer(text, heard):
-    errors, words = word_errors(normalise(text), normalise(heard))
-    return errors / words
+    counted = count_errors(text, heard)
+    return counted.word_errors / counted.words
+
+
+@pytest.fixture(scope="module")
+def whisper():
+    return load_transcriber("openai/whisper-tiny")
 
 
 def test_wav2vec2_hears_speech_and_nothing_in_silence(wav2vec2, utterance):
@@ -85,28 +91,64 @@ def test_speechbrain_recognisers_give_the_same_words(wav2vec2, speechbrain_model
 def test_the_examples_and_the_command_transcribe_a_noisy_file(taer, tmp_path, speechbrain_models, utterance):
     audio, text = utterance
     path = str(write(tmp_path / "noisy.wav", audio + hiss(len(audio)) / 10))
-    assert wer(text, asr_transformers.transcribe(path)) <= 0.35
     assert wer(text, asr_speechbrain.transcribe(path, speechbrain_models.ctc)) <= 0.35
     status, printed = taer("transcribe", path, "--asr-model", "openai/whisper-tiny")
     assert status == 0
     assert wer(text, printed.partition(f"{path}\t")[2].splitlines()[0]) <= 0.35
 
 
+def test_the_transformers_example_takes_more_than_30_seconds(tmp_path):
+    _, audio, texts = zip(*islice(demo.utterances("john"), 11), strict=True)
+    speech = np.concatenate(audio)
+    assert len(speech) > 33 * 16000
+    assert wer(" ".join(texts), asr_transformers.transcribe(str(write(tmp_path / "long.wav", speech)))) <= 0.25
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "errors"),
+    [
+        ("hello world it's me", "Hello, world. It's me.", 0),
+        ("MISTER SMITH IS TWENTY ONE", "Mr. Smith is 21.", 0),
+        ("It\u2019s the col\u00adour", "it is the color", 0),
+        ("twenty one", "22", 1),
+        ("\u0915\u093f\u0924\u093e\u092c", "\u0915\u0941\u0924\u093e\u092c", 1),  # a vowel sign apart
+    ],
+)
+def test_whispers_own_normaliser_is_used_on_both_sides(whisper, said, heard, errors):
+    assert whisper.errors(said, heard).word_errors == whisper.errors(heard, said).word_errors == errors
+
+
+def test_whisper_invents_no_words_where_nobody_speaks(whisper):
+    assert whisper(hiss(28 * 16000) / 50) == whisper(demo.noise("room")[:160000] / 10) == ""
+
+
+@pytest.mark.parametrize("kind", ["wav2vec2", "whisper"])
+def test_phrases_are_timed_where_they_are_spoken(request, kind):
+    _, audio, texts = zip(*islice(demo.utterances("john"), 2), strict=True)
+    track = np.concatenate([np.zeros(48000), audio[0], np.zeros(80000), audio[1], np.zeros(32000)])
+    edges = np.cumsum([48000, len(audio[0]), 80000, len(audio[1])]) / 16000
+    found = phrases(request.getfixturevalue(kind).listen([track + hiss(len(track)) / 50], timed=True))
+    assert [time for phrase in found for time in phrase[:2]] == pytest.approx(edges, abs=0.6)
+    assert wer(" ".join(texts), joined(found)) <= 0.25
+
+
 def test_long_audio_is_cut_in_a_pause():
     audio = hiss(16000 * 40)
     audio[16000 * 25 : 16000 * 25 + 1600] = 0
-    assert [len(piece) for piece in _pieces(audio)] == [400800, 239200]
+    assert [len(piece) for piece in cut_at_pauses(np.array_split(audio, 7))] == [400800, 239200]
 
 
 @pytest.mark.parametrize("room", [448, 30])
 def test_whisper_is_not_cut_off_when_its_decoder_is_full(monkeypatch, room):
-    monkeypatch.setattr(asr, "_PROMPT_TOKENS", 452 - room)
+    monkeypatch.setattr(recognisers, "PROMPT_TOKENS", 452 - room)
     _, audio, texts = zip(*islice(demo.utterances("john"), 5), strict=True)
     heard = load_transcriber("openai/whisper-tiny", language="English")(np.concatenate(audio))
     assert wer(" ".join(texts), heard) <= 0.2
 
 
 def test_whisper_takes_a_language(clean):
-    assert re.search("[\u0430-\u044f]", load_transcriber("openai/whisper-tiny", language="ru")(clean))
+    russian = load_transcriber("openai/whisper-tiny", language="ru")
+    assert re.search("[\u0430-\u044f]", russian(clean))
+    assert russian.errors("um one", "1").word_errors == 2
     with pytest.raises(InputError, match="knows no language"):
         load_transcriber("openai/whisper-tiny", language="elvish")

@@ -9,7 +9,7 @@ from taer_brain.audio.reading import load_mono
 from taer_brain.evaluation import scoring
 from taer_brain.evaluation.metrics import SIGNAL_METRICS, measure, raw_pesq
 from taer_brain.evaluation.scoring import Item, Scorer
-from tests.support import hiss, write
+from tests.support import hiss, scripted, write
 
 
 def test_identical_signals_get_each_metrics_top_score(clean):
@@ -73,14 +73,22 @@ def test_a_crash_in_pesq_costs_that_score_alone(clean, noisy):
 
 
 def test_the_task_metric_is_the_challenges(monkeypatch, clean, noisy):
-    heard = iter(["A B X D", "A B C D", "A B C D E", "Z", "A", ""])  # the estimate, then the reference
-    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: lambda audio: next(heard))
+    heard = ["A B X D", "A B C D", "A B C D E", "Z", "A", ""]  # the estimate, then the reference
+    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: scripted(heard))
     items = [Item(name, noisy, clean.copy(), "IGNORED") for name in ("one error", "too many", "no words")]
     one, many, empty = Scorer(["stoi", "wer", "task_metric"], "scripted", jobs=1).score(items)
     stoi = measure(["stoi"], noisy, clean)["stoi"]
     assert one.values == pytest.approx({"stoi": stoi, "wer": 0.25, "task_metric": (stoi + 0.75) / 2})
     assert many.values["wer"] == 1
     assert list(empty.skipped) == ["stoi", "wer", "task_metric"]
+
+
+def test_wer_against_the_recognisers_own_text_ignores_case_and_punctuation(monkeypatch, clean):
+    heard = scripted(["hello world it's me", "Hello, world. It's me.", "so", "..."])
+    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: heard)
+    same, no_words = Scorer(["wer"], "scripted").score(Item(name, clean, clean.copy()) for name in "ab")
+    assert same.values == {"wer": 0}
+    assert no_words.skipped == {"wer": "the recogniser hears no words in the reference"}
 
 
 def test_evaluate_writes_json_csv_and_a_page(taer, tmp_path, clean, noisy):

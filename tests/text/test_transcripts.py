@@ -2,13 +2,14 @@ import json
 import re
 import unicodedata
 from functools import partial
+from itertools import repeat
 
 import pytest
 
 from taer_brain import InputError
 from taer_brain.evaluation import scoring
 from taer_brain.text.transcripts import read_transcripts, texts_beside
-from tests.support import hiss, write
+from tests.support import hiss, scripted, write
 
 EXPECTED = {"a_1": "hello it's me", "b_2": "café no 5"}
 FORMS = {
@@ -124,7 +125,7 @@ def test_the_encoding_and_the_columns_can_be_chosen(tmp_path):
 @pytest.fixture
 def evaluate(taer, tmp_path, monkeypatch):
     """Scores files of these names against a table, with a recogniser that always hears the same."""
-    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: lambda audio: "GOOD MORNING ALL")
+    monkeypatch.setattr(scoring, "load_transcriber", lambda *_, **__: scripted(repeat("GOOD MORNING ALL")))
 
     def run(table, names, *flags):
         for name in names:
