@@ -1,0 +1,144 @@
+/* Reading a weights file. docs/c-library.md has its format. */
+#include "model.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MAGIC, VERSION, ORDER, WIDTH, FULL_WIDTH, TAPS, FULL_BAND, DETECTS_SPEECH, BOTH_WAYS, HEADER_WORDS };
+enum { WORD = 4, FORMAT_VERSION = 1, WIDEST = 2048, MOST_TAPS = 32 };
+
+static const int HOPS[RATES] = {160, 240, 320, 441, 480};
+
+/* Goes through the tensors twice: to check the file's size before anything is allocated, and to read them. */
+struct reader {
+    const unsigned char *words;
+    uint64_t count;
+    struct arena *arena;
+};
+
+static uint32_t word_at(const unsigned char *bytes, size_t index) {
+    bytes += WORD * index;
+    return bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 | (uint32_t)bytes[3] << 24;
+}
+
+/* CRC-32, as in zlib. */
+static uint32_t checksum(const unsigned char *bytes, size_t size) {
+    uint32_t table[256], sum = 0xffffffff;
+    for (uint32_t i = 0; i < 256; i++) {
+        table[i] = i;
+        for (int bit = 0; bit < 8; bit++) table[i] = table[i] >> 1 ^ (table[i] & 1 ? 0xedb88320 : 0);
+    }
+    for (size_t i = 0; i < size; i++) sum = table[(sum ^ bytes[i]) & 0xff] ^ sum >> 8;
+    return ~sum;
+}
+
+static float *read_tensor(struct reader *reader, int count) {
+    float *tensor = arena_take(reader->arena, count);
+    for (int i = 0; tensor && i < count; i++) {
+        uint32_t bits = word_at(reader->words, (size_t)reader->count + i);
+        memcpy(&tensor[i], &bits, WORD);
+    }
+    reader->count += count;
+    return tensor;
+}
+
+enum bias { NO_BIAS = 0, WHOLE_BAND = 1, EACH_BAND = BANDS };
+
+static struct layer read_layer(struct reader *reader, int inputs, int outputs, enum bias columns) {
+    struct layer layer = {inputs, outputs, read_tensor(reader, inputs * outputs), NULL};
+    if (columns) layer.bias = read_tensor(reader, outputs * columns);
+    return layer;
+}
+
+static void read_series(struct reader *reader, const taer_model *model, struct series *series) {
+    const int width = model->width, full = model->full_width, terms = BAND_SLOTS * 2 * model->taps;
+    series->full_in = read_layer(reader, 2 * SLOTS, full, WHOLE_BAND);
+    series->full = read_layer(reader, 2 * full, 4 * full, WHOLE_BAND);
+    series->gain = read_layer(reader, full, SLOTS, WHOLE_BAND);
+    series->full_out = read_layer(reader, full, width / 4 * BANDS, WHOLE_BAND);
+    series->band_in = read_layer(reader, BAND_VIEW * (2 * model->taps + 1) + width / 4, width, EACH_BAND);
+    for (struct surrogate *s = series->surrogates; s < series->surrogates + model->order; s++) {
+        s->time = read_layer(reader, 2 * width, 4 * width, EACH_BAND);
+        s->time_out = read_layer(reader, width, width, NO_BIAS);
+        s->own = read_layer(reader, width, width, EACH_BAND);
+        s->shared = read_layer(reader, width, width, EACH_BAND);
+        s->exchange = read_tensor(reader, BANDS * BANDS);
+        s->band_out = read_layer(reader, width, width, NO_BIAS);
+        s->output = read_layer(reader, width, terms, EACH_BAND);
+        s->carry = read_tensor(reader, terms);
+    }
+}
+
+/* Returns the words of a whole file for this model. */
+static uint64_t lay_out(taer_model *model, const unsigned char *bytes) {
+    struct reader reader = {bytes, HEADER_WORDS, &model->arena};
+    read_series(&reader, model, &model->onward);
+    if (model->detects_speech) model->detector = read_tensor(&reader, model->width * BANDS + 1);
+    if (model->full_band) {
+        model->top = read_layer(&reader, 2 * STEPS + TOP_WIDTH, 4 * TOP_WIDTH, WHOLE_BAND);
+        model->top_out = read_layer(&reader, 2 * STEPS + TOP_WIDTH, TOP_STEPS, WHOLE_BAND);
+    }
+    if (model->both_ways) {
+        read_series(&reader, model, &model->backward);
+        model->cues = read_layer(&reader, BAND_VIEW * CUE_MAPS, model->width, NO_BIAS);
+        model->join = read_layer(&reader, model->width, BAND_SLOTS * JOIN_WEIGHTS, EACH_BAND);
+    }
+    model->level_weights = arena_take(&model->arena, LEVEL_HOPS);
+    for (int i = 0; i < RATES; i++) taer_fourier_lay_out(&model->fouriers[i], HOPS[i], &model->arena);
+    return reader.count + 1;
+}
+
+static bool within(const unsigned char *bytes, int index, uint32_t least, uint32_t most) {
+    return word_at(bytes, index) >= least && word_at(bytes, index) <= most;
+}
+
+static taer_status check(const unsigned char *bytes, size_t size) {
+    const size_t words = size / WORD;
+    if (size % WORD || words <= HEADER_WORDS || memcmp(bytes, "TAER", WORD)) return TAER_DAMAGED;
+    if (checksum(bytes, size - WORD) != word_at(bytes, words - 1)) return TAER_DAMAGED;
+    if (word_at(bytes, VERSION) > FORMAT_VERSION) return TAER_NEWER_FORMAT;
+    bool sound = word_at(bytes, VERSION) == FORMAT_VERSION && word_at(bytes, WIDTH) % 4 == 0;
+    sound &= within(bytes, ORDER, 0, MOST_ORDERS) && within(bytes, TAPS, 1, MOST_TAPS);
+    sound &= within(bytes, WIDTH, 4, WIDEST) && within(bytes, FULL_WIDTH, 2, WIDEST);
+    for (int i = FULL_BAND; i <= BOTH_WAYS; i++) sound &= within(bytes, i, 0, 1);
+    const uint32_t not_finite = 0x7f800000;
+    for (size_t i = HEADER_WORDS; i < words - 1; i++) sound &= (word_at(bytes, i) & not_finite) != not_finite;
+    return sound ? TAER_OK : TAER_DAMAGED;
+}
+
+static taer_status load(taer_model *model, const unsigned char *bytes, size_t size) {
+    model->order = (int)word_at(bytes, ORDER);
+    model->width = (int)word_at(bytes, WIDTH);
+    model->full_width = (int)word_at(bytes, FULL_WIDTH);
+    model->taps = (int)word_at(bytes, TAPS);
+    model->full_band = word_at(bytes, FULL_BAND);
+    model->detects_speech = word_at(bytes, DETECTS_SPEECH);
+    model->both_ways = word_at(bytes, BOTH_WAYS);
+    if (lay_out(model, bytes) != size / WORD) return TAER_DAMAGED;
+    if (!arena_open(&model->arena)) return TAER_NO_MEMORY;
+    lay_out(model, bytes);
+    for (int i = 0; i < LEVEL_HOPS; i++) model->level_weights[i] = (float)pow(LEVEL_DECAY, LEVEL_HOPS - 1 - i);
+    for (int i = 0; i < RATES; i++) taer_fourier_fill(&model->fouriers[i]);
+    model->kernels = taer_choose_kernels();
+    return TAER_OK;
+}
+
+taer_status taer_model_from_bytes(const void *bytes, size_t size, taer_model **result) {
+    *result = NULL;
+    taer_status status = check(bytes, size);
+    if (status) return status;
+    taer_model *model = calloc(1, sizeof *model);
+    status = model ? load(model, bytes, size) : TAER_NO_MEMORY;
+    if (status) taer_model_free(model);
+    else *result = model;
+    return status;
+}
+
+void taer_model_free(taer_model *model) {
+    if (model) free(model->arena.allocation);
+    free(model);
+}
+
+int taer_model_order(const taer_model *model) { return model->order; }
+
+const char *taer_model_kernels(const taer_model *model) { return model->kernels->name; }

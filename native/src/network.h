@@ -1,0 +1,69 @@
+/* The network, from a frame's spectrum to its estimate. */
+#ifndef TAER_NETWORK_H
+#define TAER_NETWORK_H
+
+#include "model.h"
+
+/* Below 8 kHz, with the root of each magnitude. */
+struct compressed {
+    float real[BINS], imaginary[BINS];
+};
+
+/* One channel's 20 ms on their way through the model. The spectra are divided by the running level. */
+struct frame {
+    float level;
+    struct spectrum input, output;
+    struct compressed noisy, estimate;
+};
+
+/* What the last frames left. All zeros is the start of a signal. */
+struct lstm_state {
+    float *inputs; /* the layer's input, then its last output */
+    float *cell;
+};
+
+struct series_state {
+    float *taps; /* a `struct compressed` for this frame and each earlier one that is filtered */
+    float *sums; /* of a running mean, then the sum of its weights */
+    struct lstm_state full, time[MOST_ORDERS];
+};
+
+struct top_state {
+    float *sums;
+    struct lstm_state time;
+};
+
+/* A model at one order, and the room that it works in. */
+struct network {
+    const taer_model *model;
+    int order;
+    float *maps, *band_inputs, *features, *normal, *own, *shared, *gates, *term, *derivative, *filter;
+};
+
+void taer_network_lay_out(struct network *network, struct arena *arena);
+void taer_series_lay_out(struct series_state *state, const struct network *network, struct arena *arena);
+void taer_top_lay_out(struct top_state *state, struct arena *arena);
+
+/* `noisy` -> `estimate`. Returns the speech probability, or -1. */
+float taer_estimate(const struct network *network, const struct series_state *state, struct frame *frame);
+
+/* Improves `estimate` by the backward series. Give it the frames last to first. `powers` is two sums of its own. */
+void taer_look_back(const struct network *network, const struct series_state *state, float *powers, struct frame *frame);
+
+/* Fills `output` from 8 kHz up to `bins`. */
+void taer_top_band(const struct network *network, const struct top_state *state, struct frame *frame, int bins);
+
+static const float SILENCE_POWER = 1e-20f;
+
+static inline float power_of(float real, float imaginary) { return real * real + imaginary * imaginary + 1e-10f; }
+
+/* `count` is a multiple of BANDS. The compiler may not reorder one sum, but it vectorises these. */
+static inline float dot(const float *a, const float *b, int count) {
+    float sums[BANDS] = {0}, sum = 0;
+    for (int i = 0; i < count; i += BANDS)
+        for (int j = 0; j < BANDS; j++) sums[j] += a[i + j] * b[i + j];
+    for (int j = 0; j < BANDS; j++) sum += sums[j];
+    return sum;
+}
+
+#endif

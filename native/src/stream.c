@@ -1,0 +1,143 @@
+/* A live signal: blocks of any length, and the attenuation limit. */
+#include <math.h>
+#include <stdatomic.h>
+#include <string.h>
+
+#include "chain.h"
+
+enum { GLIDE_HOPS = 3 };
+
+/* Floats like the rest of the state, even where they count. */
+struct progress {
+    float started, position, speech;
+    /* The share of the input in the output glides from one value to another, with so many samples to go. */
+    float from, to, gliding;
+};
+
+struct taer_stream {
+    struct chain chain;
+    struct frame *frames;
+    struct progress *progress;
+    float *waiting, *ready, *dry; /* an interleaved hop each: not yet heard, not yet given, and the last heard */
+    _Atomic float floor;
+};
+
+static void lay_out(taer_stream *stream) {
+    struct chain *chain = &stream->chain;
+    taer_chain_lay_out(chain);
+    stream->progress = (struct progress *)arena_take(&chain->state, sizeof(struct progress) / sizeof(float));
+    stream->waiting = arena_take(&chain->state, chain->hop * chain->channel_count);
+    stream->ready = arena_take(&chain->state, chain->hop * chain->channel_count);
+    stream->dry = arena_take(&chain->state, chain->hop * chain->channel_count);
+}
+
+static taer_status open_stream(taer_stream *stream, const taer_model *model, int rate, int channels, int order) {
+    if (model->both_ways) return TAER_LOOKS_AHEAD;
+    taer_status status = taer_chain_open(&stream->chain, model, rate, channels, order);
+    if (status) return status;
+    stream->frames = calloc(channels, sizeof *stream->frames);
+    lay_out(stream);
+    if (!stream->frames || !arena_open(&stream->chain.state)) return TAER_NO_MEMORY;
+    lay_out(stream);
+    atomic_init(&stream->floor, 0);
+    /* One hop touches every page, so that the system maps none in an audio callback. */
+    taer_process_hops(stream, stream->waiting, stream->ready, 1);
+    taer_reset(stream);
+    return TAER_OK;
+}
+
+taer_status taer_stream_create(const taer_model *model, int rate, int channels, int order, taer_stream **result) {
+    *result = NULL;
+    taer_stream *stream = calloc(1, sizeof *stream);
+    taer_status status = stream ? open_stream(stream, model, rate, channels, order) : TAER_NO_MEMORY;
+    if (status) taer_stream_free(stream);
+    else *result = stream;
+    return status;
+}
+
+void taer_stream_free(taer_stream *stream) {
+    if (!stream) return;
+    taer_chain_close(&stream->chain);
+    free(stream->frames);
+    free(stream);
+}
+
+void taer_reset(taer_stream *stream) { memset(stream->chain.state.floats, 0, stream->chain.state.count * sizeof(float)); }
+
+static float next_floor(struct progress *p, int glide) {
+    if (p->gliding > 0) p->gliding--;
+    return p->to + (p->from - p->to) * p->gliding / (float)(glide - 1);
+}
+
+/* Mixes the input back in. */
+static void limit(taer_stream *stream, float *out) {
+    struct progress *p = stream->progress;
+    const int hop = stream->chain.hop, channels = stream->chain.channel_count, glide = GLIDE_HOPS * hop;
+    const float wanted = atomic_load_explicit(&stream->floor, memory_order_relaxed);
+    if (wanted != p->to) {
+        p->from = next_floor(p, glide);
+        p->to = wanted;
+        p->gliding = p->started ? (float)glide : 0;
+    }
+    if (p->to == 0 && p->gliding == 0) return;
+    for (int i = 0; i < hop; i++) {
+        const float share = next_floor(p, glide);
+        for (int j = i * channels; j < (i + 1) * channels; j++) out[j] = (1 - share) * out[j] + share * stream->dry[j];
+    }
+}
+
+void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t hops) {
+    const int count = stream->chain.hop * stream->chain.channel_count;
+    const uint64_t mode = taer_flush_denormals();
+    for (; hops; hops--, in += count, out += count) {
+        for (int i = 0; i < count; i++) stream->waiting[i] = mended(in[i]);
+        stream->progress->speech = taer_hear(&stream->chain, stream->waiting, stream->frames);
+        taer_speak(&stream->chain, stream->frames, out);
+        limit(stream, out);
+        memcpy(stream->dry, stream->waiting, count * sizeof *in);
+        stream->progress->started = 1;
+    }
+    taer_restore_denormals(mode);
+}
+
+void taer_process(taer_stream *stream, const float *in, float *out, size_t length) {
+    const size_t hop = stream->chain.hop, channels = stream->chain.channel_count;
+    size_t position = (size_t)stream->progress->position;
+    while (length) {
+        const size_t taken = length < hop - position ? length : hop - position;
+        memcpy(stream->waiting + position * channels, in, taken * channels * sizeof *in);
+        memcpy(out, stream->ready + position * channels, taken * channels * sizeof *in);
+        in += taken * channels;
+        out += taken * channels;
+        length -= taken;
+        position = (position + taken) % hop;
+        if (position) break;
+        const bool first = !stream->progress->started;
+        taer_process_hops(stream, stream->waiting, stream->ready, 1);
+        if (first) memset(stream->ready, 0, hop * channels * sizeof *in); /* it lies before the signal's start */
+    }
+    stream->progress->position = (float)position;
+}
+
+int taer_delay(const taer_stream *stream) { return 2 * stream->chain.hop; }
+
+taer_status taer_set_max_attenuation(taer_stream *stream, float decibels) {
+    if (!(decibels >= 0)) return TAER_BAD_LIMIT;
+    atomic_store_explicit(&stream->floor, powf(10, -decibels / 20), memory_order_relaxed);
+    return TAER_OK;
+}
+
+float taer_speech_probability(const taer_stream *stream) {
+    return stream->chain.network.model->detects_speech ? stream->progress->speech : -1;
+}
+
+void taer_amend(taer_stream *stream, const float *change) {
+    const struct chain *chain = &stream->chain;
+    for (int i = 0; i < chain->hop; i++)
+        for (int c = 0; c < chain->channel_count; c++) chain->channels[c].last_hop[i] += mended(*change++);
+}
+
+float *taer_state(taer_stream *stream, size_t *count) {
+    *count = stream->chain.state.count;
+    return stream->chain.state.floats;
+}

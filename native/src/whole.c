@@ -1,0 +1,60 @@
+/* A whole signal: all frames are heard, then corrected last to first, then spoken. */
+#include <string.h>
+
+#include "chain.h"
+
+struct whole {
+    struct chain chain;
+    struct series_state backward[TAER_MOST_CHANNELS];
+    float *powers, *hop;
+    struct frame *frames;
+};
+
+static void lay_out(struct whole *w) {
+    struct chain *chain = &w->chain;
+    taer_chain_lay_out(chain);
+    for (int c = 0; c < chain->channel_count; c++) taer_series_lay_out(&w->backward[c], &chain->network, &chain->state);
+    w->powers = arena_take(&chain->state, 2 * chain->channel_count);
+    w->hop = arena_take(&chain->state, chain->hop * chain->channel_count);
+}
+
+static void run(struct whole *w, const float *in, float *out, size_t length, size_t frames) {
+    const struct chain *chain = &w->chain;
+    const size_t channels = chain->channel_count, step = chain->hop * channels, total = length * channels;
+    for (size_t t = 0; t < frames; t++) {
+        for (size_t i = 0; i < step; i++) w->hop[i] = t * step + i < total ? mended(in[t * step + i]) : 0;
+        taer_hear(chain, w->hop, &w->frames[t * channels]);
+    }
+    for (size_t c = 0; chain->network.model->both_ways && c < channels; c++)
+        for (size_t t = frames; t--;)
+            taer_look_back(&chain->network, &w->backward[c], &w->powers[2 * c], &w->frames[t * channels + c]);
+    taer_speak(chain, w->frames, w->hop); /* it lies before the signal's start */
+    for (size_t t = 1, done = 0; t < frames; t++, done += step) {
+        taer_speak(chain, &w->frames[t * channels], w->hop);
+        memcpy(out + done, w->hop, (total - done < step ? total - done : step) * sizeof *out);
+    }
+}
+
+static taer_status allocate_and_run(struct whole *w, const float *in, float *out, size_t length) {
+    const size_t hop = w->chain.hop, frames = length / hop + (length % hop > 0) + 1;
+    w->frames = calloc(frames, w->chain.channel_count * sizeof *w->frames);
+    lay_out(w);
+    if (!w->frames || !arena_open(&w->chain.state)) return TAER_NO_MEMORY;
+    lay_out(w);
+    const uint64_t mode = taer_flush_denormals();
+    run(w, in, out, length, frames);
+    taer_restore_denormals(mode);
+    return TAER_OK;
+}
+
+taer_status taer_process_whole(const taer_model *model, int rate, int channels, int order, const float *in, float *out,
+                               size_t length) {
+    struct whole *w = calloc(1, sizeof *w);
+    if (!w) return TAER_NO_MEMORY;
+    taer_status status = taer_chain_open(&w->chain, model, rate, channels, order);
+    if (!status) status = allocate_and_run(w, in, out, length);
+    taer_chain_close(&w->chain);
+    free(w->frames);
+    free(w);
+    return status;
+}
