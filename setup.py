@@ -1,7 +1,8 @@
 import re
+from glob import glob
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 HERE = Path(__file__).parent
 ALL = [
@@ -13,6 +14,17 @@ ALL = [
     "tensorboard",
 ]
 FAST = ["llvmlite>=0.44", "numba>=0.61"]
+# A plain C library for ctypes, so it needs no Python headers. Without a compiler, ONNX Runtime does its work.
+CORE = Extension(
+    "taer_brain.engines.libtaer",
+    sources=sorted(glob("native/src/*.c")),
+    depends=glob("native/*/*.h"),
+    include_dirs=["native/include"],
+    libraries=["m"],
+    extra_compile_args=["-std=c11", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"],
+    py_limited_api=True,
+    optional=True,
+)
 
 setup(
     name="taer-brain",
@@ -29,6 +41,7 @@ setup(
         "taer_brain.hparams": ["*.yaml", "corpora/*.yaml"],
     },
     include_package_data=False,
+    ext_modules=[CORE],
     install_requires=[
         "av>=16.1",
         "filelock>=3.15",
@@ -60,7 +73,7 @@ setup(
         "livekit": ["livekit>=1.3"],
         "microphone": ["sounddevice"],  # for examples/microphone.py
         "pipecat": ["pipecat-ai>=1.15"],
-        "test": [*ALL, *FAST, "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
+        "test": [*ALL, *FAST, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
         "tools": ["piper-tts"],
     },
     entry_points={"console_scripts": ["taer = taer_brain.cli.main:main"]},

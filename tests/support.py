@@ -125,6 +125,11 @@ def level_db(x):
     return 10 * np.log10(np.mean(np.square(x, dtype=np.float64)) + 1e-30)
 
 
+def error_db(found, expected):
+    assert np.shape(found) == np.shape(expected)
+    return level_db(found - expected) - level_db(expected)
+
+
 def shell(*command, **options):
     """Run a program that must succeed, and return its output."""
     done = subprocess.run([str(word) for word in command], capture_output=True, timeout=600, check=False, **options)

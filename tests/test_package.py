@@ -43,7 +43,9 @@ def test_imports_point_downwards():
 
 
 def test_a_wheel_enhances_and_trains_outside_the_checkout(tmp_path, sources):
-    checkout = shutil.copytree(ROOT, tmp_path / "checkout", ignore=shutil.ignore_patterns(".*", "results", "build"))
+    checkout = shutil.copytree(
+        ROOT, tmp_path / "checkout", ignore=shutil.ignore_patterns(".*", "results", "build", "*.so")
+    )
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"]
     shell(*pip, "--target", tmp_path / "site", checkout)
     shutil.rmtree(checkout)
@@ -51,6 +53,7 @@ def test_a_wheel_enhances_and_trains_outside_the_checkout(tmp_path, sources):
     where = shell(sys.executable, "-c", "import taer_brain; print(taer_brain.__file__)", **options)
     assert where.decode().startswith(str(tmp_path / "site"))
     taer = [sys.executable, tmp_path / "site/bin/taer"]
+    assert b"the C core" in shell(*taer, "info", **options)
     shell(*taer, "enhance", write(tmp_path / "in.wav", hiss(3000)), "-o", "out.wav", **options)
     assert sf.info(tmp_path / "out.wav").frames == 3000
     folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", "run"]

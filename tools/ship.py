@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from taer_brain.export.shipping import save_all_orders
+from taer_brain.export.shipping import save_runtime_files
 from taer_brain.models.cost import describe
 from taer_brain.storage import folder as storage
 from taer_brain.storage.facts import write_facts
@@ -17,7 +17,7 @@ def main() -> None:
     model, blueprint, _ = storage.load(source)
     card = target / CARD_FILE if (target / CARD_FILE).exists() else source / CARD_FILE
     storage.save(target, model, blueprint, card.read_text(encoding="utf-8"))
-    save_all_orders(model, target)
+    save_runtime_files(model, target)
     write_facts(target, [describe(model, order) for order in range(model.order + 1)])
 
 

@@ -1,17 +1,25 @@
-"""Print a model's parameters, MAC/s, receptive field and latency."""
+"""Print a model's parameters, MAC/s, receptive field and latency, and what runs it."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from taer_brain.cli.options import add_model, runtime_model, torch_model
+from taer_brain.engines.native import core
+from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
+from taer_brain.framing import RATE
+from taer_brain.runtime.loading import engine_for
 from taer_brain.storage.facts import read_facts
-from taer_brain.storage.sources import SHIPPED, locate
+from taer_brain.storage.sources import CORE_FILE, SHIPPED, graph_file, locate
+
+if TYPE_CHECKING:
+    from taer_brain.models import TaylorNet
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="MODEL", help="the same as --model")
-    add_model(parser, "a shipped name, model folder, Hub id, .onnx file, or a model file such as hparams/taer.yaml")
+    add_model(parser, "a shipped name, model folder, Hub id, exported file, or a model file such as hparams/taer.yaml")
     parser.epilog = "With a model file, its keys are flags too, as in: taer info hparams/taer.yaml --channels 7"
 
 
@@ -23,13 +31,29 @@ def _of_model_file(source: str, options: Namespace) -> dict[str, str]:
     return describe(load_settings("folders", source, flags).instantiate()["model"], options.order)
 
 
-def _of_graph(options: Namespace) -> dict[str, str]:
-    graph = runtime_model(options)
+def _of_exported(model: Model) -> dict[str, str]:
     return {
-        "model": f"a graph of order {graph.order}, {graph.channels} channel(s), causal",
-        "rates": f"{graph.rates[0]} Hz",
-        "latency": f"{1000 * graph.latency:g} ms",
+        "model": f"order {model.order}, {model.channels} channel(s), {'causal' if model.causal else 'non-causal'}",
+        "rates": f"{', '.join(map(str, model.rates))} Hz",
+        "latency": f"{1000 * model.latency:g} ms" if model.causal else "none: it looks ahead",
+        "runs on": model.engine,
     }
+
+
+def _engine_of_shipped(path: Path, options: Namespace) -> str:
+    if not (path / graph_file(RATE)).is_file():
+        return "torch"
+    lacks_core = core() is None and (path / CORE_FILE).is_file()
+    return runtime_model(options).engine + lacks_core * "; install with a C compiler at hand for the faster C core"
+
+
+def _engine_of_folder(model: "TaylorNet", order: int | None) -> str:
+    """`engine_for`'s choice, without the wait for a graph."""
+    from taer_brain.export.native import fits_core
+
+    if core() is not None and fits_core(model):
+        return engine_for(model, order).engine
+    return "ONNX Runtime" if model.causal else "torch"
 
 
 def _facts(options: Namespace) -> dict[str, str]:
@@ -40,12 +64,13 @@ def _facts(options: Namespace) -> dict[str, str]:
         raise InputError(f"a trained model has its own settings; leave out {' '.join(options.settings)}")
     path = locate(source, revision=options.revision, token=options.token)
     if path.parent == SHIPPED:
-        return read_facts(path, options.order)
+        return read_facts(path, options.order) | {"runs on": _engine_of_shipped(path, options)}
     if path.is_file():
-        return _of_graph(options)
+        return _of_exported(runtime_model(options))
     from taer_brain.models.cost import describe
 
-    return describe(torch_model(str(path), options), options.order)
+    model = torch_model(str(path), options)
+    return describe(model, options.order) | {"runs on": _engine_of_folder(model, options.order)}
 
 
 def run(options: Namespace) -> None:

@@ -14,7 +14,7 @@ from taer_brain.errors import AudioWarning, exit_on_error
 
 COMMANDS = {
     "enhance": "clean files or folders",
-    "stream": "clean 16-bit PCM from stdin to stdout",
+    "stream": "clean raw samples from stdin to stdout",
     "transcribe": "clean files, then recognise their words",
     "train": "train or fine-tune on your own folders",
     "simulate": "make an Ambisonic corpus from speech and noise",
@@ -22,7 +22,7 @@ COMMANDS = {
     "compare": "paired t-tests between result files",
     "plot": "draw spectrograms, Taylor terms and errors",
     "info": "print a model's size, cost and latency",
-    "export": "write a causal model as one ONNX graph",
+    "export": "write a model as an ONNX graph, or for the C library",
     "publish": "upload a model to the Hugging Face Hub",
 }
 

@@ -42,7 +42,7 @@ def add_access(parser: ArgumentParser) -> None:
     parser.add_argument("--trust", action="store_true", help="let a model's YAML run the code that it names")
 
 
-def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder, Hub id or .onnx file") -> None:
+def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder, Hub id, .onnx or .taer file") -> None:
     parser.add_argument("--model", help=f"{kinds} (shipped: {', '.join(shipped_names())})")
     parser.add_argument("--order", type=int, metavar="Q", help="cut the series at this order, for speed")
     add_access(parser)

@@ -1,1 +1,1 @@
-"""Run a graph or a torch model on one signal or many. No files, and no resampling."""
+"""Run a model on one signal: in the C core, as a graph or in torch. No files, and no resampling."""

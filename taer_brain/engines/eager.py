@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from taer_brain.engines.stages import NOTHING, Function, Hops, Model, Stage, Steps, Windows
+from taer_brain.errors import check_order
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.models import State, TaylorNet
 from taer_brain.models.stft import to_hops
@@ -15,7 +16,10 @@ PROBE_TOLERANCE = 1e-5  # of the peak; rounding stays ten times below
 
 
 class Eager(Model):
+    engine = "torch"
+
     def __init__(self, model: TaylorNet, order: int | None = None) -> None:
+        check_order(order, model.order)
         self.model, self.channels, self.causal, self.rates = model, model.channels, model.causal, model.rates
         self.order = model.order if order is None else order
         self.detects_speech, self.beams = model.detector is not None, model.beams

@@ -1,74 +1,134 @@
-"""An exported graph, waveform to waveform. It knows no architecture: rate, hop, delay and state come from the graph."""
+"""Our graphs in ONNX Runtime. This knows no architecture: rate, hop, delay and state come from the graph."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnxruntime as ort
 
-from taer_brain.engines.session import LAST_HOP_INDEX, Session
-from taer_brain.engines.stages import CANNOT_AMEND, Hops, Model, Stage, Steps
-from taer_brain.errors import ModelError
+from taer_brain.engines.stages import CANNOT_AMEND, Hops, Model, Stage, Steps, Windows
+from taer_brain.errors import ModelError, check_order
 from taer_brain.framing import RATE
+from taer_brain.spatial.guide import refine
+from taer_brain.storage.sources import first_line
 
-AUDIO, ENHANCED = "audio", "enhanced"
+# Version 1 is at 16 kHz. Version 2 adds the other rates.
+FORMAT_VERSION = 2
+AUDIO, ORDER, ENHANCED = "audio", "order", "enhanced"
 STATES = {"state": np.float32, "state64": np.float64}
 SPEECH_INDEX = "speech_state_index"
+LAST_HOP_INDEX = "last_hop_state_index"  # where the state holds the hop that starts the next frame
 LOWEST_RATE = 8000
 
 
 class Graph(Model):
-    causal = True
+    """One graph, at one rate. Those of the shipped models take the order as an input, and some look ahead."""
 
-    def __init__(self, source: Path | bytes, threads: int = 1) -> None:
-        self.session = session = Session(source, threads)
-        inputs = {entry.name: entry.shape for entry in session.ort.get_inputs()}
+    engine = "ONNX Runtime"
+
+    def __init__(self, source: Path | bytes, threads: int = 1, order: int | None = None) -> None:
+        self.name = str(source) if isinstance(source, Path) else "the graph"
+        self.reload = Graph, (source.absolute() if isinstance(source, Path) else source, threads, order)
+        self.session = self._open(source, threads)
+        self.facts = {"causal": "1", "beams": "0", **self.session.get_modelmeta().custom_metadata_map}
+        if self.count("taer_format_version") > FORMAT_VERSION:
+            raise ModelError(f"{self.name} has a newer format than this release reads; upgrade taer-brain")
+        inputs = {entry.name: entry.shape for entry in self.session.get_inputs()}
         if AUDIO not in inputs:
-            raise ModelError(f"{session.name} is a part of a model; name its folder, or use `taer export`")
+            raise ModelError(f"{self.name} is a part of a model; name its folder, or use `taer export`")
         self.sizes = {name: shape[0] for name, shape in inputs.items() if name in STATES}
-        self.channels, self.order = session.count("channels", 1), session.count("order")
-        self.rates = (session.count("sample_rate", LOWEST_RATE),)
-        self.hop, self.delay = session.count("hop_samples", 1), session.count("delay_samples")
+        self.channels, self.inputs = self.count("channels", 1), inputs[AUDIO][1]
+        self.causal, self.beams = bool(self.count("causal")), self.count("beams")
+        self.rates = (self.count("sample_rate", LOWEST_RATE),)
+        self.hop, self.delay = self.count("hop_samples", 1), self.count("delay_samples")
         self.latency = (self.hop + self.delay) / self.rates[0]
-        self.detects_speech = SPEECH_INDEX in session.facts
-        self.speech_index = session.count(SPEECH_INDEX) if self.detects_speech else 0
+        self.detects_speech = SPEECH_INDEX in self.facts
+        self.speech_index = self.count(SPEECH_INDEX) if self.detects_speech else 0
+
+        highest = self.count("order")
+        if ORDER not in inputs and order not in (None, highest):
+            raise ModelError(f"{self.name} is fixed at order {highest}; export another with `taer export --order`")
+        check_order(order, highest)
+        self.order = highest if order is None else order
+        self.settings = {ORDER: np.array([self.order], np.int64)} if ORDER in inputs else {}
+
+    def _open(self, source: Path | bytes, threads: int) -> ort.InferenceSession:
+        options = ort.SessionOptions()
+        options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
+        options.log_severity_level = 3
+        # The last level only rearranges the data of convolutions on many channels, which we do not have.
+        options.graph_optimization_level = ort.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+        try:
+            return ort.InferenceSession(source, options, ["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no narrower base
+            raise ModelError(f"{self.name} cannot be loaded ({first_line(error)}); export or copy it again") from error
+
+    def count(self, fact: str, least: int = 0) -> int:
+        text = self.facts.get(fact, "")
+        if not text.isdecimal() or int(text) < least:
+            raise ModelError(f"{self.name} is not a TaEr graph, as it states no {fact}; make one with `taer export`")
+        return int(text)
 
     def start(self, rate: int = RATE) -> Stage:
-        return Hops(GraphSteps(self), self.channels)
+        if self.causal:
+            return Hops(GraphSteps(self), self.channels)
+        return Windows(self._whole, rate=self.rates[0])
+
+    def _whole(self, x: np.ndarray) -> np.ndarray:
+        return refine(x, self.one_pass, self.beams) if self.beams else self.one_pass(x)
+
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        return Hops(GraphSteps(self), self.inputs, most_hops=len(x) + 1).push(x, True)
 
 
 class GraphSteps(Steps):
-    """Two sets of state buffers take turns as input and output, and stay bound while the block size stays."""
-
     def __init__(self, graph: Graph) -> None:
         self.graph, self.hop, self.delay = graph, graph.hop, graph.delay
-        self.states = [{name: np.zeros(size, STATES[name]) for name, size in graph.sizes.items()} for _ in range(2)]
-        self.turn = 0
-        self._bind(self.hop)
+        self.states = {name: np.zeros(size, STATES[name]) for name, size in graph.sizes.items()}
+        self.outputs = [ENHANCED, *(f"next_{name}" for name in self.states)]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        if len(x) != len(self.audio):
-            self._bind(len(x))
-        self.audio[:] = x
-        self.graph.session.ort.run_with_iobinding(self.bindings[self.turn])
-        self.turn = 1 - self.turn
+        feed = {AUDIO: np.ascontiguousarray(x, np.float32), **self.states, **self.graph.settings}
+        enhanced, *states = self.graph.session.run(self.outputs, feed)
+        self.states = dict(zip(self.states, states, strict=True))
         if self.graph.detects_speech:
-            self.speech_probability = self.states[self.turn]["state"].item(self.graph.speech_index)
-        return self.enhanced.copy()
+            self.speech_probability = self.states["state"].item(self.graph.speech_index)
+        return enhanced
 
     def amend(self, change: np.ndarray) -> None:
-        if LAST_HOP_INDEX not in self.graph.session.facts:
+        if LAST_HOP_INDEX not in self.graph.facts:
             raise ModelError(CANNOT_AMEND)
-        start = self.graph.session.count(LAST_HOP_INDEX)
-        self.states[self.turn]["state"][start : start + self.hop] += change
+        start = self.graph.count(LAST_HOP_INDEX)
+        self.states["state"][start : start + self.hop] += change
 
-    def _bind(self, samples: int) -> None:
-        self.audio = np.zeros((samples, self.graph.channels), np.float32)
-        self.enhanced = np.zeros(samples, np.float32)
-        self.bindings = self.graph.session.bind({AUDIO: self.audio}, {ENHANCED: self.enhanced}, *self.states)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "bindings"}
+class Graphs(Model):
+    """A model with a graph for each rate. `source` gives that graph, when the first signal at its rate starts."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._bind(self.hop)
+    engine = Graph.engine
+
+    def __init__(
+        self, source: Callable[[int], Path | bytes], rates: tuple[int, ...], threads: int = 1, order: int | None = None
+    ) -> None:
+        self.rates, self._source, self._options = rates, source, (threads, order)
+        self._graphs: dict[int, Graph] = {}
+        first = self.graph(RATE)
+        self.channels, self.causal, self.order = first.channels, first.causal, first.order
+        self.beams, self.detects_speech = first.beams, first.detects_speech
+
+    def graph(self, rate: int) -> Graph:
+        if rate not in self._graphs:
+            graph = Graph(self._source(rate), *self._options)
+            graph.reload = Graphs.graph, (self, rate)
+            self._graphs.setdefault(rate, graph)
+        return self._graphs[rate]
+
+    def start(self, rate: int = RATE) -> Stage:
+        return self.graph(rate).start(rate)
+
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        return self.graph(rate).one_pass(x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Graphs, (self._source, self.rates, *self._options)

@@ -1,8 +1,8 @@
 """What a loaded model is to the runtime, and the buffering around it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Stage(ABC):
     """Takes the next (samples, channels) of a signal, and gives all the output that is ready.
 
     Its outputs, joined, are aligned with its inputs, and as long once it has been told of the last.
-    Each `put` is followed by one `take`. Between the two, `advance_together` may do the work for many stages.
+    Each `put` is followed by one `take`.
     """
 
     @abstractmethod
@@ -40,6 +40,7 @@ class Stage(ABC):
 class Model(ABC):
     """Weights, ready to run. It holds no signal's state, so streams and threads can share it."""
 
+    engine: str  # what runs it, in words
     channels: int
     causal: bool
     order: int
@@ -47,6 +48,8 @@ class Model(ABC):
     detects_speech = False
     beams = 0  # above zero, it takes any array, and steers so many spatial filters in turn
     latency = 2 * HOP / RATE  # seconds: a hop and the delay
+    stand_in: "Model | None" = None  # a mono model, for an array model
+    reload: tuple[Callable[..., "Model"], tuple[Any, ...]] | None = None  # a call that a pickle holds in its place
 
     @abstractmethod
     def start(self, rate: int = RATE) -> Stage:
@@ -58,7 +61,7 @@ class Model(ABC):
 
     def for_one_channel(self) -> "Model":
         """What cleans a mono signal that was sent down the array path."""
-        return self
+        return self.stand_in or self
 
     def rate_for(self, rate: int) -> int:
         """The lowest of `rates` that loses nothing of a signal at `rate`, or the highest."""
@@ -66,6 +69,9 @@ class Model(ABC):
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return self.reload or super().__reduce_ex__(protocol)
 
 
 class Steps(ABC):
@@ -82,15 +88,6 @@ class Steps(ABC):
         """Add `change`, (hop,), to the last hop that a mono model took. Its next frame starts with that hop."""
         raise ModelError(CANNOT_AMEND)
 
-    @property
-    def kind(self) -> Hashable:
-        """Steps of one kind can run together."""
-        return self
-
-    def together(self, signals: Sequence[Self], inputs: Sequence[np.ndarray]) -> Iterable[np.ndarray]:
-        """Call each of `signals`, all of this one's kind, on its input. The inputs are equally long."""
-        return [steps(x) for steps, x in zip(signals, inputs, strict=True)]
-
 
 class Hops(Stage):
     """Feeds whole hops to `steps`, and takes its delay out."""
@@ -98,18 +95,8 @@ class Hops(Stage):
     def __init__(self, steps: Steps, channels: int, most_hops: int = MOST_HOPS_PER_CALL) -> None:
         self.steps, self.most_samples = steps, most_hops * steps.hop
         self.waiting = self.empty = np.zeros((0, channels), np.float32)
-        self.done: list[np.ndarray] = []
         self.early = steps.delay  # samples still to come from before the start
         self.owed = 0
-
-    @property
-    def ready(self) -> int:
-        """The samples that the next call can take."""
-        return min(len(self.waiting) - len(self.waiting) % self.steps.hop, self.most_samples)
-
-    def pop(self, samples: int) -> np.ndarray:
-        x, self.waiting = self.waiting[:samples], self.waiting[samples:]
-        return x
 
     def put(self, x: np.ndarray, last: bool) -> None:
         self.owed += len(x)
@@ -121,35 +108,20 @@ class Hops(Stage):
         self.waiting = x
 
     def take(self) -> np.ndarray:
-        if len(self.waiting) == self.steps.hop and not (self.early or self.done) and self.owed >= self.steps.hop:
-            # The usual live block. After the graph has run, the caches are cold and each NumPy call counts.
+        if len(self.waiting) == self.steps.hop and not self.early and self.owed >= self.steps.hop:
+            # The usual live block. Each NumPy call would add a few percent to its time.
             x, self.waiting = self.waiting, self.empty
             self.owed -= len(x)
             return self.steps(x)
-        while samples := self.ready:
-            self.done.append(self.steps(self.pop(samples)))
-        self.waiting = self.waiting.copy()  # the caller may reuse its buffer
-        y = self.done[0] if len(self.done) == 1 else np.concatenate([NOTHING, *self.done])
-        self.done.clear()
+        whole = len(self.waiting) - len(self.waiting) % self.steps.hop
+        x, self.waiting = self.waiting[:whole], self.waiting[whole:].copy()  # the caller may reuse its buffer
+        parts = [self.steps(x[start : start + self.most_samples]) for start in range(0, whole, self.most_samples)]
+        y = parts[0] if len(parts) == 1 else np.concatenate([NOTHING, *parts])
         if self.early:
             y, self.early = y[self.early :], max(0, self.early - len(y))
         y = y[: self.owed]
         self.owed -= len(y)
         return y
-
-
-def advance_together(stages: Iterable[Hops]) -> None:
-    """Do the work that waits in each stage, with one call for all of a kind while all have hops left."""
-    kinds: dict[Hashable, list[Hops]] = {}
-    for stage in stages:
-        kinds.setdefault(stage.steps.kind, []).append(stage)
-    for group in kinds.values():
-        while group := [stage for stage in group if stage.ready]:
-            samples = min(stage.ready for stage in group)
-            signals = [stage.steps for stage in group]
-            outputs = signals[0].together(signals, [stage.pop(samples) for stage in group])
-            for stage, y in zip(group, outputs, strict=True):
-                stage.done.append(y)
 
 
 class Windows(Stage):

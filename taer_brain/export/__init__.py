@@ -1,1 +1,1 @@
-"""A torch model to an ONNX graph."""
+"""A torch model to an ONNX graph, or to weights for the C library."""

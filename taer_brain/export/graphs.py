@@ -1,13 +1,12 @@
-"""A causal model as one ONNX graph, waveform to waveform. docs/onnx.md has the format."""
+"""A model as one ONNX graph, waveform to waveform. docs/onnx.md has the format."""
 
 import onnx
 import torch
 from torch import Tensor, nn
 
-from taer_brain.engines.graph import AUDIO, ENHANCED, SPEECH_INDEX, Graph
-from taer_brain.engines.session import LAST_HOP_INDEX
-from taer_brain.errors import ModelError
-from taer_brain.export.tracing import facts_of, require_streaming, trace, verify
+from taer_brain.engines.graph import AUDIO, ENHANCED, FORMAT_VERSION, LAST_HOP_INDEX, ORDER, SPEECH_INDEX, Graph
+from taer_brain.errors import ModelError, check_order
+from taer_brain.export.tracing import require_streaming, trace, verify
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.models import State, TaylorNet
 
@@ -17,14 +16,17 @@ _TYPES = {"state": torch.float32, "state64": torch.float64}
 
 
 class _Flat(nn.Module):
-    """(audio, *states) -> (enhanced, *states), with the state's entries packed into one vector for each precision."""
+    """(audio, *states) -> (enhanced, *states), with the state's entries packed into one vector for each precision.
 
-    def __init__(self, model: TaylorNet, order: int, hop: int) -> None:
+    Without an `order`, that is the last input.
+    """
+
+    def __init__(self, model: TaylorNet, order: int | None, hop: int) -> None:
         super().__init__()
         self.model, self.order, self.hop = model, order, hop
         state = State()
         with torch.no_grad():
-            self._step(torch.zeros(hop, model.channels), state)
+            self._step(torch.zeros(hop, model.inputs), state, order)
         self.last_hop_index = state.place(model.stft.last_hop)
         self.groups: dict[str, dict[tuple[nn.Module, str], Tensor]] = {}
         for key, entry in state.items():
@@ -35,26 +37,27 @@ class _Flat(nn.Module):
 
     def example(self, hops: int) -> dict[str, Tensor]:
         states = {name: torch.zeros(self.size(name), dtype=_TYPES[name]) for name in self.groups}
-        return {AUDIO: torch.zeros(hops * self.hop, self.model.channels), **states}
+        order = {ORDER: torch.tensor([self.model.order])} if self.order is None else {}
+        return {AUDIO: torch.zeros(hops * self.hop, self.model.inputs), **states, **order}
 
     def forward(self, audio: Tensor, *vectors: Tensor) -> tuple[Tensor, ...]:
         state = State()
-        for vector, entries in zip(vectors, self.groups.values(), strict=True):
+        for vector, entries in zip(vectors, self.groups.values(), strict=False):
             parts = vector.split([entry.numel() for entry in entries.values()])
             for (key, entry), part in zip(entries.items(), parts, strict=True):
                 state[key] = part.reshape(entry.shape).to(entry.dtype)
-        enhanced = self._step(audio, state)
+        enhanced = self._step(audio, state, vectors[-1] if self.order is None else self.order)
         packed = []
         for name, entries in self.groups.items():
             packed.append(torch.cat([state[key].reshape(-1).to(_TYPES[name]) for key in entries]))
         return enhanced, *packed
 
-    def _step(self, audio: Tensor, state: State) -> Tensor:
-        if self.model.channels == 1:
+    def _step(self, audio: Tensor, state: State, order: int | Tensor | None) -> Tensor:
+        if self.model.inputs == 1:
             hops = audio.reshape(-1, 1, 1, self.hop)
         else:
-            hops = audio.reshape(-1, 1, self.hop, self.model.channels).transpose(2, 3)
-        series = self.model.step(hops, state, self.order)
+            hops = audio.reshape(-1, 1, self.hop, self.model.inputs).transpose(2, 3)
+        series = self.model.run(hops, state, order)
         if series.speech is not None:
             # The state's last value, since programs count on the graph's outputs being these two.
             state[self, "speech"] = series.speech[-1:].sigmoid()
@@ -65,14 +68,37 @@ def to_onnx(model: TaylorNet, order: int | None = None, rate: int = RATE) -> onn
     """Fails unless the graph agrees with torch, at several block sizes."""
     if not model.causal:
         raise ModelError("a non-causal model has no streaming graph; use its folder, or train with --causal True")
+    check_order(order, model.order)
+    return _graph(model, model.order if order is None else order, rate)
+
+
+def graph_bytes(model: TaylorNet, order: int | None, rate: int) -> bytes:
+    return to_onnx(model, order, rate).SerializeToString()
+
+
+def with_free_order(model: TaylorNet, rate: int) -> onnx.ModelProto:
+    """For the shipped models. It works out every order, and sums those up to its input. It may look ahead."""
+    return _graph(model, None, rate)
+
+
+def _graph(model: TaylorNet, order: int | None, rate: int) -> onnx.ModelProto:
     model.check_rate(rate)
-    order = model.order if order is None else order
-    require_streaming(model, order)
-    flat = _Flat(model, order, rate // FRAMES_PER_SECOND)
-    facts = facts_of(model, order, rate)
-    if rate == RATE:
-        facts["taer_format_version"] = 1  # which the first release reads, taking this rate for granted
-    facts[LAST_HOP_INDEX] = flat.last_hop_index
+    hop, highest = rate // FRAMES_PER_SECOND, model.order if order is None else order
+    if model.causal:
+        require_streaming(model, highest)
+    flat = _Flat(model, order, hop)
+    facts: dict[str, object] = {
+        "taer_format_version": FORMAT_VERSION,
+        "model": type(model).__name__,
+        "order": highest,
+        "channels": model.channels,
+        "sample_rate": rate,
+        "hop_samples": hop,
+        "delay_samples": hop,
+        LAST_HOP_INDEX: flat.last_hop_index,
+    }
+    if not model.causal:
+        facts |= {"causal": 0, "beams": model.beams}
     if model.detector is not None:
         facts[SPEECH_INDEX] = flat.size("state") - 1
     examples = [flat.example(hops) for hops in (3, 2, 5)]

@@ -1,34 +1,29 @@
-"""The graphs that lie in a shipped model's folder, so that it runs without torch."""
+"""The files that let a shipped model run without torch."""
 
 import hashlib
-from collections.abc import Iterator
 from pathlib import Path
 
 import onnx
 
-from taer_brain.export.batched import to_batched
-from taer_brain.export.graphs import to_onnx
+from taer_brain.export.graphs import with_free_order
+from taer_brain.export.native import fits_core, to_native
 from taer_brain.models import TaylorNet
-from taer_brain.storage.sources import batched_graph
+from taer_brain.storage.sources import CORE_FILE, graph_file
 
 SHARED_WEIGHTS = "graphs.bin"
 SHARED_FROM_BYTES = 1024
 ALIGNMENT = 64
 
 
-def _graphs(model: TaylorNet) -> Iterator[tuple[str, onnx.ModelProto]]:
-    for order in range(model.order + 1):
-        for rate in model.rates:
-            yield batched_graph(order, rate), to_batched(model, order, rate)
-        if model.causal:
-            yield f"order{order}.onnx", to_onnx(model, order)
-
-
-def save_all_orders(model: TaylorNet, folder: Path) -> None:
-    """Write the graphs for each cut of the series. They share one file of weights."""
+def save_runtime_files(model: TaylorNet, folder: Path) -> None:
+    """Weights for the C core, if that runs the model, and a graph for each rate. The graphs share their weights."""
+    (folder / CORE_FILE).unlink(missing_ok=True)
+    if fits_core(model):
+        (folder / CORE_FILE).write_bytes(to_native(model))
     offsets: dict[bytes, int] = {}
     with (folder / SHARED_WEIGHTS).open("wb") as weights:
-        for name, proto in _graphs(model):
+        for rate in model.rates:
+            proto = with_free_order(model, rate)
             for tensor in proto.graph.initializer:
                 data = tensor.raw_data
                 if len(data) < SHARED_FROM_BYTES:
@@ -39,4 +34,4 @@ def save_all_orders(model: TaylorNet, folder: Path) -> None:
                     weights.write(data + bytes(-len(data) % ALIGNMENT))
                 onnx.external_data_helper.set_external_data(tensor, SHARED_WEIGHTS, offsets[digest], len(data))
                 tensor.ClearField("raw_data")
-            (folder / name).write_bytes(proto.SerializeToString())
+            (folder / graph_file(rate)).write_bytes(proto.SerializeToString())

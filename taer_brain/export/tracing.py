@@ -1,4 +1,4 @@
-"""What both kinds of graph share: tracing the definition that training uses, and checking the result against it."""
+"""Tracing the definition that training uses, and checking an exported model against it."""
 
 import io
 import warnings
@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.eager import Eager, keeps_its_past
-from taer_brain.engines.session import FORMAT_VERSION
 from taer_brain.engines.stages import Model
 from taer_brain.errors import ModelError
 from taer_brain.export.simplify import simplify
@@ -23,18 +22,6 @@ TOLERANCE = 1e-3  # of the output's peak
 CUSTOM_LAYERS = "a custom layer must keep its past in `State` and must not branch on its input"
 
 Inputs = Mapping[str, Tensor]
-
-
-def facts_of(model: TaylorNet, order: int, rate: int) -> dict[str, object]:
-    return {
-        "taer_format_version": FORMAT_VERSION,
-        "model": type(model).__name__,
-        "order": order,
-        "channels": model.channels,
-        "sample_rate": rate,
-        "hop_samples": rate // FRAMES_PER_SECOND,
-        "delay_samples": rate // FRAMES_PER_SECOND,
-    }
 
 
 def trace(
@@ -72,14 +59,14 @@ def require_streaming(model: TaylorNet, order: int) -> None:
         raise ModelError(f"this model gives other results in blocks than on a whole signal; {CUSTOM_LAYERS}")
 
 
-def verify(graph: Model, model: TaylorNet, rate: int) -> None:
-    """Fails unless the graph, given blocks of several sizes, agrees with torch."""
+def verify(exported: Model, model: TaylorNet, rate: int) -> None:
+    """Fails unless the exported model, given blocks of several sizes, agrees with torch."""
     hop = rate // FRAMES_PER_SECOND
     samples = 50 * hop
     swell = np.sin(np.linspace(0, 9, samples))[:, None] ** 2
     x = (0.1 * swell * np.random.default_rng(0).standard_normal((samples, model.channels))).astype(np.float32)
     x += 0.2 * swell * np.sign(np.sin(np.arange(samples) / 17))[:, None]
-    expected, stage = Eager(model, graph.order).whole(x, rate), graph.start(rate)
+    expected, stage = Eager(model, exported.order).whole(x, rate), exported.start(rate)
     blocks = np.split(x, hop * np.array([1, 2, 9, 50]))
     try:
         found = np.concatenate([stage.push(block, len(block) == 0) for block in blocks])
@@ -88,5 +75,5 @@ def verify(graph: Model, model: TaylorNet, rate: int) -> None:
     gap = np.abs(found - expected).max() / max(np.abs(expected).max(), 1e-4)
     if not gap <= TOLERANCE:
         raise ModelError(
-            f"the exported graph differs from torch by {gap:.1e} of the peak, so it was not kept; {CUSTOM_LAYERS}"
+            f"the exported model differs from torch by {gap:.1e} of the peak, so it was not kept; {CUSTOM_LAYERS}"
         )

@@ -1,15 +1,17 @@
-"""A model's name, folder, Hub id or graph to something that runs."""
+"""A model's name, folder, Hub id or exported file to something that runs."""
 
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from taer_brain.engines.batched import BatchedModel
-from taer_brain.engines.graph import Graph
+from taer_brain.engines.native import Native, core
 from taer_brain.engines.stages import Model
-from taer_brain.errors import InputError, ModelError, check_order, full_package
-from taer_brain.framing import RATE
-from taer_brain.storage.sources import DEFAULT_MODEL, SHIPPED, ModelSource, batched_graph, locate
+from taer_brain.errors import InputError, TaErError, full_package
+from taer_brain.framing import FULL_BAND_RATES, RATE
+from taer_brain.storage.sources import CORE_FILE, DEFAULT_MODEL, SHIPPED, ModelSource, graph_file, locate
+
+if TYPE_CHECKING:
+    from taer_brain.models import TaylorNet
 
 
 def load_model(
@@ -21,39 +23,23 @@ def load_model(
     trust: bool = False,
     threads: int = 1,
 ) -> Model:
-    """Load a shipped name (the default), a model folder, a Hub id or an `.onnx` file.
+    """Load a shipped name (the default), a model folder, a Hub id or an `.onnx` or `.taer` file.
 
-    `order` cuts the Taylor series. `trust` lets a folder's YAML run code. A folder is turned into
-    graphs on each load, which takes torch and some seconds; `taer export` does that once.
+    `order` cuts the Taylor series. `trust` lets a folder's YAML run code. `threads` are ONNX Runtime's.
+    A folder is converted on each load, which takes torch and some seconds; `taer export` does that once.
     """
     if (order is not None and type(order) is not int) or type(threads) is not int or threads < 1:
         raise InputError(f"order and threads must be whole numbers, threads above zero, not {order!r} and {threads!r}")
     path = locate(source, revision=revision, token=token)
     if path.parent == SHIPPED:
-        highest = len(list(path.glob(batched_graph("?", RATE)))) - 1
-        check_order(order, highest)
-        return _shipped(path.name, highest if order is None else order, threads)
-    if path.is_file():
-        graph = Graph(path, threads)
-        if order not in (None, graph.order):
-            raise ModelError(f"{path} is fixed at order {graph.order}; export another with `taer export --order`")
-        return graph
-    return _from_folder(path, order, trust, threads)
+        return _shipped(path.name, order, threads, core() is not None)
+    if path.is_dir():
+        return engine_for(_torch_model(path, trust), order, threads)
+    if path.suffix == ".taer":
+        return Native(path.read_bytes(), order, str(path))
+    from taer_brain.engines.graph import Graph  # ONNX Runtime is slow to import, and the core does without
 
-
-@full_package()
-def _from_folder(path: Path, order: int | None, trust: bool, threads: int) -> Model:
-    from taer_brain.engines.eager import Eager
-    from taer_brain.export.batched import batched_bytes
-    from taer_brain.export.graphs import to_onnx
-    from taer_brain.models import TaErBand
-    from taer_brain.storage import folder
-
-    model = folder.load(path, trust=trust).model
-    check_order(order, model.order)
-    if isinstance(model, TaErBand) and model.top_band is not None:
-        return BatchedModel(partial(batched_bytes, model, model.order if order is None else order), threads)
-    return Graph(to_onnx(model, order).SerializeToString(), threads) if model.causal else Eager(model, order)
+    return Graph(path, threads, order)
 
 
 def as_model(model: Model | ModelSource, order: int | None) -> Model:
@@ -64,20 +50,48 @@ def as_model(model: Model | ModelSource, order: int | None) -> Model:
     return model
 
 
-class _Shipped(BatchedModel):
-    """Pickled as its name, so that all streams that arrive in a process share one copy."""
+def _torch_model(folder: Path, trust: bool) -> "TaylorNet":
+    try:
+        with full_package():
+            from taer_brain.storage.folder import load
+    except TaErError as error:
+        raise type(error)(f"the model {folder.name} runs through torch: {error}") from None
+    return load(folder, trust=trust).model
 
-    def __init__(self, name: str, order: int, threads: int) -> None:
-        super().__init__(lambda rate: SHIPPED / name / batched_graph(order, rate), threads)
-        self.arguments = name, order, threads
 
-    def for_one_channel(self) -> Model:
-        return _shipped(DEFAULT_MODEL, *self.arguments[1:]) if self.beams else self
+def engine_for(model: "TaylorNet", order: int | None, threads: int = 1) -> Model:
+    """The fastest way to run a torch model."""
+    from taer_brain.engines.eager import Eager
+    from taer_brain.engines.graph import Graph, Graphs
+    from taer_brain.export.graphs import graph_bytes
+    from taer_brain.export.native import fits_core, to_native
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _shipped, self.arguments
+    if core() is not None and fits_core(model):
+        return Native(to_native(model, order))
+    if not model.causal:
+        return Eager(model, order)
+    export = partial(graph_bytes, model, order)
+    return Graphs(export, model.rates, threads) if len(model.rates) > 1 else Graph(export(RATE), threads)
 
 
 @lru_cache(maxsize=8)
-def _shipped(name: str, order: int, threads: int) -> Model:
-    return _Shipped(name, order, threads)
+def _shipped(name: str, order: int | None, threads: int, native: bool) -> Model:
+    """In the C core, as graphs or in torch, by the files that its folder has."""
+    folder = SHIPPED / name
+    model: Model
+    if native and (folder / CORE_FILE).is_file():
+        model = Native((folder / CORE_FILE).read_bytes(), order, name)
+    elif rates := tuple(rate for rate in FULL_BAND_RATES if (folder / graph_file(rate)).is_file()):
+        from taer_brain.engines.graph import Graphs
+
+        model = Graphs(lambda rate: folder / graph_file(rate), rates, threads, order)
+    else:
+        in_torch = _torch_model(folder, False)
+        from taer_brain.engines.eager import Eager
+
+        model = Eager(in_torch, order)
+    if model.beams:
+        model.stand_in = _shipped(DEFAULT_MODEL, order, threads, native)
+    # All streams that arrive in a process by pickle then share one copy.
+    model.reload = _shipped, (name, order, threads, native)
+    return model

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from taer_brain.engines.stages import Model, Queue, advance_together
+from taer_brain.engines.stages import Model, Queue
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.loading import as_model
@@ -82,9 +82,7 @@ class Stream:
 
         Mixing, beamforming and array models give (samples,). Otherwise the output has the block's channels.
         """
-        x = self._accept(block)
-        self._put(x)
-        return self._take(x)
+        return self._advance(self._accept(block))
 
     def flush(self) -> np.ndarray:
         """End the signal: return what is still held, and reset."""
@@ -104,6 +102,13 @@ class Stream:
     def __copy__(self) -> Self:
         """A stream that goes on from here on its own. The model is shared."""
         return copy.deepcopy(self)
+
+    # With out-of-band buffers, a pickle and all that is loaded from it would share the arrays that a stream writes to.
+    def __getstate__(self) -> dict[str, Any]:
+        return copy.deepcopy(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))
 
     def _build(self, channels: int) -> None:
         self._pipeline = Pipeline(self._model, self.rate, channels, self._options, "the stream", live=True)
@@ -126,9 +131,11 @@ class Stream:
             self._build(channels)
         return x
 
-    def _put(self, x: np.ndarray) -> None:
+    def _advance(self, x: np.ndarray) -> np.ndarray:
         if not len(x):
-            return
+            if self._started:
+                return self._shaped(self._ready.held[:0])
+            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
         # Taken over here, so that another thread may set the limit at any moment.
         if self._applied is not self._options:
             self._applied = self._options
@@ -137,12 +144,6 @@ class Stream:
         self._started = True
         self._flat = x.ndim == 1 or not self._pipeline.separate
         self._pipeline.put(x[:, None] if x.ndim == 1 else x, False)
-
-    def _take(self, x: np.ndarray) -> np.ndarray:
-        if not len(x):
-            if self._started:
-                return self._shaped(self._ready.held[:0])
-            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
         y = self._pipeline.take()
         if self._fixed_blocks:
             self._ready.add(y)
@@ -154,16 +155,13 @@ class Stream:
 
 
 def process_streams(streams: Sequence[Stream], blocks: Sequence[Any]) -> list[np.ndarray]:
-    """`[stream.process(block), ...]`, with one batched call for the streams that share a model and a rate.
+    """`[stream.process(block), ...]`, except that no stream advances if a block is refused.
 
-    Streams may join and leave between calls, and blocks may differ in size. If one is refused, no stream advances.
+    Streams may join and leave between calls, and blocks may differ in size.
     """
     if len(streams) != len(blocks):
         raise InputError(f"there are {len(streams)} stream(s) and {len(blocks)} block(s); give one block for each")
     if len(set(streams)) != len(streams):
         raise InputError("a stream is listed twice; join its blocks into one")
     accepted = [(stream, stream._accept(block)) for stream, block in zip(streams, blocks, strict=True)]
-    for stream, x in accepted:
-        stream._put(x)
-    advance_together(engine for stream in streams for engine in stream._pipeline.engines)
-    return [stream._take(x) for stream, x in accepted]
+    return [stream._advance(x) for stream, x in accepted]

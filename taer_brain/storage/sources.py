@@ -15,6 +15,8 @@ SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
 CARD_FILE = "README.md"
 _OTHER_CODE = rb"!\w+:(?!taer_brain\.|speechbrain\.)"
+CORE_FILE = "weights.taer"
+EXPORTED = (".onnx", ".taer")  # a graph, and weights for the C library
 
 ModelSource = str | os.PathLike[str] | None
 Chosen = TypeVar("Chosen")
@@ -29,9 +31,9 @@ def or_default(source: Chosen | None, channels: str | None) -> Chosen | Path | N
     return SHIPPED / ARRAY_MODEL if source is None and channels == "beamform" else source
 
 
-def batched_graph(order: int | str, rate: int) -> str:
-    """The name, in a shipped folder, of the graph that the runtime uses."""
-    return f"batched{order}-{rate}.onnx"
+def graph_file(rate: int) -> str:
+    """The name of a graph in a shipped folder."""
+    return f"graph-{rate}.onnx"
 
 
 def locate(
@@ -43,19 +45,19 @@ def locate(
     offline: bool = False,
     cache_folder: str | None = None,
 ) -> Path:
-    """The model's folder, or its `.onnx` file. A model folder on disk wins over a name or id that is spelt the same."""
+    """The model's folder or exported file. A model folder on disk wins over a name or id that is spelt the same."""
     name = DEFAULT_MODEL if source is None else os.fspath(source)
     path = Path(name).expanduser()
-    if source is not None and ((path / settings_file).is_file() or (path.suffix == ".onnx" and path.is_file())):
+    if source is not None and ((path / settings_file).is_file() or (path.suffix in EXPORTED and path.is_file())):
         return path
     if name in shipped_names():
         return SHIPPED / name
     if path.exists():
         hint = f"; try {path / 'model'}" if (path / "model" / settings_file).is_file() else ""
-        raise ModelError(f"{name} is neither a model folder (with {settings_file}) nor an .onnx file{hint}")
-    if not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", name) or path.suffix == ".onnx" or not isinstance(source, str):
+        raise ModelError(f"{name} is neither a model folder (with {settings_file}) nor an exported file{hint}")
+    if not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", name) or path.suffix in EXPORTED or not isinstance(source, str):
         raise ModelError(
-            f"there is no model {name!r}. Give a model folder, an .onnx file, a Hub id (owner/name) "
+            f"there is no model {name!r}. Give a model folder, an .onnx or .taer file, a Hub id (owner/name) "
             f"or a shipped name: {', '.join(shipped_names())}"
         )
     from huggingface_hub import hf_hub_download, snapshot_download

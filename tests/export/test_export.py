@@ -72,7 +72,7 @@ def test_a_graph_at_16_khz_keeps_the_released_interface(taer, tmp_path, noisy):
     enhanced, state = session.run(None, {"audio": x[:, None], "state": state})
     stream, facts = Stream(order=1), session.get_modelmeta().custom_metadata_map
     np.testing.assert_allclose(enhanced[160:], stream.process(x), atol=1e-5)
-    assert facts["taer_format_version"] == "1"
+    assert facts["taer_format_version"] == "2"
     assert state[int(facts["speech_state_index"])] == pytest.approx(stream.speech_probability, abs=1e-4)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from taer_brain import InputError
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
-from taer_brain.runtime import Stream, enhance, load_model, process_streams
+from taer_brain.runtime import Stream, enhance, load_model, loading, process_streams
 from tests.support import TAER, hiss, level_db, save_model, shell
 
 
@@ -80,14 +81,47 @@ def test_an_empty_block_neither_fixes_nor_breaks_the_channels():
     np.testing.assert_allclose(np.concatenate([*parts, stream.flush()]), enhance(x), atol=2e-5)
 
 
+@pytest.fixture(params=["shipped", "shipped graphs", "released graph"])
+def any_model(request, monkeypatch, released_graph):
+    if request.param == "shipped graphs":
+        monkeypatch.setattr(loading, "core", lambda: None)
+    return load_model(released_graph if request.param == "released graph" else None)
+
+
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
-@pytest.mark.parametrize("source", ["shipped", "graph"])
-def test_a_copy_goes_on_alone(duplicate, source, released_graph):
-    model = duplicate(load_model(released_graph if source == "graph" else None))
+def test_a_copy_goes_on_alone(duplicate, any_model):
+    model = duplicate(any_model)
     stream, x = Stream(44100, model, max_attenuation=20, fixed_blocks=True), hiss(9000)
     stream.process(x[:4000])
     twin = duplicate(stream)
     np.testing.assert_array_equal(in_blocks(twin, x[4000:], 441), in_blocks(stream, x[4000:], 441))
+
+
+@pytest.mark.parametrize("channels", ["each", "beamform"])
+@pytest.mark.parametrize("carry", [lambda buffer: buffer, bytes, bytearray], ids=["shared", "read-only", "copied"])
+@pytest.mark.parametrize("any_model", ["shipped", "shipped graphs"], indirect=True)
+def test_a_pickle_with_out_of_band_buffers_loads_twice(any_model, carry, channels):
+    stream, x, buffers = Stream(model=any_model, channels=channels), hiss(3000, 2), []
+    stream.process(x[:1000])
+    pickled = pickle.dumps(stream, 5, buffer_callback=buffers.append)
+    buffers = [carry(buffer.raw()) for buffer in buffers]
+    expected = stream.process(x[1000:])
+    for _ in range(2):
+        np.testing.assert_array_equal(pickle.loads(pickled, buffers=buffers).process(x[1000:]), expected)
+
+
+@pytest.mark.parametrize("any_model", ["shipped", "shipped graphs"], indirect=True)
+def test_a_pickled_stream_names_a_shipped_model_and_does_not_carry_it(any_model):
+    pickled = pickle.dumps(Stream(48000, any_model))
+    assert len(pickled) < 100_000
+    assert pickle.loads(pickled)._model is any_model
+
+
+def test_threads_share_a_model(any_model):
+    signals = hiss(4, 16000)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda x: in_blocks(Stream(model=any_model), x, 160), signals))
+    np.testing.assert_array_equal(found, [in_blocks(Stream(model=any_model), x, 160) for x in signals])
 
 
 def test_many_streams_equal_each_alone(noisy, released_graph):
@@ -105,15 +139,6 @@ def test_many_streams_equal_each_alone(noisy, released_graph):
             assert together[number].speech_probability == pytest.approx(alone[number].speech_probability, abs=1e-4)
 
 
-def test_many_streams_take_one_call(monkeypatch):
-    streams, calls = [Stream() for _ in range(5)], []
-    session = load_model().graph(16000).ort
-    run = session.run
-    monkeypatch.setattr(session, "run", lambda *arguments: calls.append(arguments) or run(*arguments))
-    process_streams(streams, hiss(5, 160))
-    assert [feed["hops"].shape for _, feed in calls] == [(1, 5, 1, 160)]
-
-
 def test_a_refused_block_advances_no_stream():
     streams, x = [Stream(), Stream()], hiss(800)
     for blocks, cause in (([x, b"00"], "frombuffer"), ([x], "one block for each")):
@@ -124,7 +149,7 @@ def test_a_refused_block_advances_no_stream():
     np.testing.assert_array_equal(streams[0].process(x), Stream().process(x))
 
 
-def test_an_array_model_batches_too(tmp_path):
+def test_an_array_model_runs_among_many_too(tmp_path):
     save_model(tmp_path / "model", channels=3, full_band=True)
     model, blocks = load_model(tmp_path / "model"), hiss(2, 2000, 3)
     found = process_streams([Stream(32000, model), Stream(32000, model)], blocks)

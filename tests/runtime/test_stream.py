@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-import torch
 
-from taer_brain import AudioWarning, InputError, TaErEnhancer
+from taer_brain import AudioWarning, InputError
 from taer_brain.runtime import Stream, enhance, load_model
 from tests.support import hiss, save_model
 
@@ -24,13 +23,6 @@ def test_any_blocks_equal_the_whole_and_keep_the_latency(seed):
     found = np.concatenate([*parts, stream.flush()])
     assert found.shape == x.shape
     np.testing.assert_allclose(found, enhance(x, rate, max_attenuation=limit), atol=2e-5)
-
-
-def test_the_shipped_graphs_equal_the_shipped_weights(noisy):
-    enhancer = TaErEnhancer.from_hparams()
-    for order in range(4):
-        expected = enhancer.enhance_batch(torch.from_numpy(noisy)[None], order=order)[0]
-        np.testing.assert_allclose(enhance(noisy, order=order), expected, atol=1e-4)
 
 
 def test_streams_on_one_model_are_independent(noisy):

@@ -1,5 +1,6 @@
 """Run by .ci/light, in an environment that holds the light distribution and pytest alone."""
 
+import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -10,10 +11,12 @@ import numpy as np
 import pytest
 import soundfile as sf
 
+from taer_brain import TaErError
 from taer_brain.runtime import enhance, load_model
 from taer_brain.storage.sources import SHIPPED, shipped_names
 
 SOURCE = Path(__file__).parents[3] / "taer_brain"
+WITH_GRAPHS = sorted(path.parent.name for path in SOURCE.glob("weights/*/graph-16000.onnx"))
 RATE = 48000
 HISS = np.random.default_rng(0).normal(0, 1000, 2 * RATE).astype("<i2")
 
@@ -44,13 +47,25 @@ def test_the_installed_copy_runs_and_torch_is_absent():
     assert find_spec("torch") is None
 
 
-def test_every_shipped_graph_is_there():
-    graphs = {path.relative_to(SOURCE / "weights") for path in SOURCE.glob("weights/**/*.onnx")}
-    assert graphs
-    assert graphs == {path.relative_to(SHIPPED) for path in SHIPPED.rglob("*.onnx")}
+@pytest.mark.parametrize("pattern", ["*/*.onnx", "*/*.taer"])
+def test_every_runtime_file_is_there(pattern):
+    files = {path.relative_to(SOURCE / "weights") for path in (SOURCE / "weights").glob(pattern)}
+    assert files
+    assert files == {path.relative_to(SHIPPED) for path in SHIPPED.glob(pattern)}
 
 
-@pytest.mark.parametrize("model", shipped_names())
+def test_the_core_runs_unless_there_was_no_compiler():
+    engine = b"ONNX Runtime; install with a C compiler" if os.environ.get("CC") == "false" else b"the C core"
+    assert engine in taer("info").stdout
+
+
+def test_a_shipped_model_without_graphs_asks_for_the_full_package():
+    for name in set(shipped_names()) - set(WITH_GRAPHS):
+        with pytest.raises(TaErError, match="comes with the full package"):
+            load_model(name)
+
+
+@pytest.mark.parametrize("model", WITH_GRAPHS)
 def test_a_shipped_model_cleans(model):
     audio = HISS.reshape(-1, load_model(model).channels)
     assert enhance(audio, RATE, model).std() < 0.3 * HISS.std() / 32768

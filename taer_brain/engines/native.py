@@ -1,0 +1,115 @@
+"""The C library of native/, which runs a mono TaErBand. ctypes releases the GIL for each call."""
+
+import ctypes
+import struct
+import weakref
+from ctypes import POINTER, byref, c_char_p, c_float, c_int, c_size_t, c_void_p
+from functools import cache, partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from taer_brain.engines.stages import Hops, Model, Stage, Steps, Windows
+from taer_brain.errors import ModelError, check_order
+from taer_brain.framing import FRAMES_PER_SECOND, FULL_BAND_RATES, RATE
+
+MAGIC, FORMAT_VERSION = b"TAER", 1
+HEADER = struct.Struct("<4s8I")
+NO_MEMORY = 1
+
+_FUNCTIONS: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
+    "taer_status_text": (c_char_p, c_int),
+    "taer_model_from_bytes": (c_int, c_char_p, c_size_t, POINTER(c_void_p)),
+    "taer_model_free": (None, c_void_p),
+    "taer_model_kernels": (c_char_p, c_void_p),
+    "taer_stream_create": (c_int, c_void_p, c_int, c_int, c_int, POINTER(c_void_p)),
+    "taer_stream_free": (None, c_void_p),
+    "taer_process_hops": (None, c_void_p, c_void_p, c_void_p, c_size_t),
+    "taer_speech_probability": (c_float, c_void_p),
+    "taer_amend": (None, c_void_p, c_void_p),
+    "taer_state": (POINTER(c_float), c_void_p, POINTER(c_size_t)),
+    "taer_process_whole": (c_int, c_void_p, c_int, c_int, c_int, c_void_p, c_void_p, c_size_t),
+}
+
+
+@cache
+def core() -> Any:
+    """The library, or None if the install found no compiler."""
+    spec = find_spec("taer_brain.engines.libtaer")
+    if spec is None:
+        return None
+    library = ctypes.CDLL(spec.origin)
+    for name, (result, *arguments) in _FUNCTIONS.items():
+        getattr(library, name).restype, getattr(library, name).argtypes = result, arguments
+    return library
+
+
+class Native(Model):
+    """`weights` are the bytes of a `.taer` file."""
+
+    channels = 1
+
+    def __init__(self, weights: bytes, order: int | None = None, name: str = "the model") -> None:
+        if core() is None:
+            raise ModelError(
+                f"{name} needs the C core, which this install lacks; "
+                "install again with a C compiler at hand, or export a graph, as FILE.onnx"
+            )
+        self.name, self.handle, self.reload = name, c_void_p(), (Native, (weights, order, name))
+        self.check(core().taer_model_from_bytes(weights, len(weights), byref(self.handle)))
+        weakref.finalize(self, core().taer_model_free, self.handle).atexit = False  # a daemon thread may still run it
+        _, _, highest, _, _, _, full_band, detects_speech, both_ways = HEADER.unpack_from(weights)
+        check_order(order, highest)
+        self.order, self.rates = highest if order is None else order, FULL_BAND_RATES if full_band else (RATE,)
+        self.detects_speech, self.causal = bool(detects_speech), not both_ways
+        self.engine = f"the C core, on {core().taer_model_kernels(self.handle).decode()} kernels"
+
+    def check(self, status: int) -> None:
+        if status:
+            kind = MemoryError if status == NO_MEMORY else ModelError
+            raise kind(f"{self.name}: {core().taer_status_text(status).decode()}")
+
+    def start(self, rate: int = RATE) -> Stage:
+        if not self.causal:
+            return Windows(partial(self.one_pass, rate=rate), rate=rate)
+        return Hops(NativeSteps(self, rate), 1)
+
+    def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
+        y = np.array(x, np.float32).reshape(len(x))
+        self.check(core().taer_process_whole(self.handle, rate, 1, self.order, y.ctypes, y.ctypes, len(y)))
+        return y
+
+
+class NativeSteps(Steps):
+    def __init__(self, model: Native, rate: int) -> None:
+        self.model, self.rate, self.handle = model, rate, c_void_p()
+        self.hop = self.delay = rate // FRAMES_PER_SECOND
+        model.check(core().taer_stream_create(model.handle, rate, 1, model.order, byref(self.handle)))
+        weakref.finalize(self, core().taer_stream_free, self.handle).atexit = False
+        self.process = core().taer_process_hops
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        y = x[:, 0].astype(np.float32)
+        samples = byref(c_float.from_buffer(y))  # several times as fast as `y.ctypes`
+        self.process(self.handle, samples, samples, len(y) // self.hop)
+        return y
+
+    @property
+    def speech_probability(self) -> float:  # type: ignore[override]
+        return max(0.0, core().taer_speech_probability(self.handle))
+
+    def amend(self, change: np.ndarray) -> None:
+        core().taer_amend(self.handle, np.ascontiguousarray(change, np.float32).reshape(self.hop).ctypes)
+
+    def state(self) -> np.ndarray:
+        """The library's own memory, which lives as long as this object."""
+        count = c_size_t()
+        floats = core().taer_state(self.handle, byref(count))
+        return np.ctypeslib.as_array(floats, (count.value,))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self.rate), self.state().copy()
+
+    def __setstate__(self, state: np.ndarray) -> None:
+        self.state()[:] = state

@@ -1,0 +1,195 @@
+"""The C library is a second form of the model, so it is held to torch."""
+
+import os
+import struct
+import subprocess
+import zlib
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+
+from taer_brain.engines.eager import Eager
+from taer_brain.export.native import to_native
+from taer_brain.framing import FULL_BAND_RATES
+from taer_brain.runtime import Stream
+from taer_brain.storage import folder as storage
+from taer_brain.storage.sources import CORE_FILE, SHIPPED
+from tests.support import TINY, error_db, hiss, shell, stirred
+
+CLOSE_DB = -60
+LIVE, OFFLINE = "taerband", "taerband-offline"
+
+
+@cache
+def checkpoint(name):
+    return storage.load(SHIPPED / name).model
+
+
+def in_torch(model, x, rate=16000, order=None):
+    return Eager(model, order).whole(x[:, None], rate)
+
+
+@pytest.fixture
+def drive(program):
+    """Returns the output without its delay, and the last speech probability. A `block` of 0 takes the signal whole."""
+
+    def run(weights, x, rate=16000, order=-1, block=400, limits=(), kernels=""):
+        path = SHIPPED / weights / CORE_FILE if isinstance(weights, str) else weights
+        delay = rate // 50 if block else 0
+        padded = np.concatenate([x, np.zeros((delay, *x.shape[1:]), np.float32)])
+        command = [*program("drive"), path, rate, x.shape[1] if x.ndim == 2 else 1, order, block, *limits]
+        output = shell(*command, input=padded.tobytes(), env=os.environ | {"TAER_KERNELS": kernels})
+        floats = np.frombuffer(output, np.float32)
+        y = floats[:-1].reshape(padded.shape)
+        assert not y[:delay].any()
+        return y[delay:], floats[-1]
+
+    return run
+
+
+@pytest.fixture
+def refusal(program):
+    def run(path, rate=16000, channels=1, order=-1, *limits):
+        command = [*program("drive"), *map(str, (path, rate, channels, order, 160, *limits))]
+        done = subprocess.run(command, input=bytes(4000), capture_output=True, timeout=60, check=False)
+        assert done.returncode == 2, done.stderr
+        return done.stderr.decode()
+
+    return run
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    (tmp_path / "tiny.taer").write_bytes(to_native(stirred("TaErBand", **TINY)))
+    return tmp_path / "tiny.taer"
+
+
+@pytest.mark.parametrize("order", range(4))
+@pytest.mark.parametrize("rate", FULL_BAND_RATES)
+@pytest.mark.parametrize(("name", "block"), [(LIVE, 700), (OFFLINE, 0)])
+def test_every_rate_and_order_equals_torch(drive, noisy, name, block, rate, order):
+    x = noisy[8000 : 8007 + rate // 4]
+    assert error_db(drive(name, x, rate, order, block)[0], in_torch(checkpoint(name), x, rate, order)) < CLOSE_DB
+
+
+@pytest.mark.parametrize("kernels", ["portable", "avx2", "avx512"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"order": 0, "width": 4, "full_width": 2, "taps": 1},
+        {"order": 5, "width": 12, "full_width": 37, "taps": 3, "full_band": True, "detect_speech": True},
+        {"order": 2, "width": 68, "full_width": 300, "taps": 5, "detect_speech": True},
+        {"order": 2, "width": 20, "full_width": 9, "taps": 1, "full_band": True, "both_ways": True},
+    ],
+    ids=lambda settings: f"width {settings['width']}",
+)
+def test_random_weights_of_other_sizes_equal_torch(drive, tmp_path, noisy, settings, kernels):
+    model, path, x = stirred("TaErBand", **settings), tmp_path / "model.taer", noisy[8000:12000]
+    path.write_bytes(to_native(model))
+    rate = 44100 if model.top_band else 16000
+    y, speech = drive(path, x, rate, block=400 * model.causal, kernels=kernels)
+    assert error_db(y, in_torch(model, x, rate)) < CLOSE_DB
+    if model.detector:
+        heard = np.pad(x, (0, rate // 50))
+        logits = model.analyse(torch.tensor(heard[None]), rate=rate).speech.detach()
+        assert speech == pytest.approx(logits[len(heard) // (rate // 100) - 1].sigmoid().item(), abs=1e-4)
+    elif model.causal:
+        assert speech == -1
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-8, 0), (2.0**31, 0), (1, 0.5)])
+def test_any_level_and_offset_equals_torch(drive, noisy, scale, offset):
+    x = noisy[8000:16000] * np.float32(scale) + np.float32(offset)
+    assert error_db(drive(LIVE, x)[0], in_torch(checkpoint(LIVE), x)) < CLOSE_DB
+
+
+@pytest.mark.parametrize(("name", "block"), [(LIVE, 400), (OFFLINE, 0)])
+def test_silence_gives_silence_and_a_long_pause_equals_torch(drive, noisy, name, block):
+    x = np.concatenate([np.zeros(3200, np.float32), noisy[8000:12000], np.zeros(70000, np.float32), noisy[8000:12000]])
+    y = drive(name, x, order=1, block=block)[0]
+    assert not y[:3000].any()
+    assert error_db(y, in_torch(checkpoint(name), x, order=1)) < CLOSE_DB
+
+
+@pytest.mark.parametrize("length", [0, 1, 159, 160, 161])
+def test_a_whole_signal_may_be_short(drive, length):
+    x = hiss(length)
+    np.testing.assert_allclose(drive(OFFLINE, x, block=0)[0], in_torch(checkpoint(OFFLINE), x), atol=1e-6)
+
+
+def test_block_sizes_change_nothing(drive):
+    x = hiss(2000)
+    outputs = [drive(LIVE, x, block=block)[0] for block in (0, 2, 161, 5000)]
+    np.testing.assert_array_equal(outputs[1:], outputs[:1] * 3)
+
+
+@pytest.mark.parametrize("block", [0, 400])
+def test_bad_samples_are_taken_as_zero(drive, block):
+    mended = hiss(2000)
+    damaged, places = mended.copy(), [0, 500, 501, 1999]
+    damaged[places], mended[places] = [np.nan, np.inf, -np.inf, 1e30], 0
+    found, expected = (drive(LIVE, x, block=block, limits=(0, 10))[0] for x in (damaged, mended))
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_the_limit_holds_from_the_start_and_glides_as_in_python(drive):
+    x, limits = hiss(6000), {0: 6, 1000: 0, 2000: np.inf, 2200: 12, 4000: 20}
+    stream, expected = Stream(model=Eager(checkpoint(LIVE))), []
+    for block, limit in zip(np.split(x, list(limits)[1:]), limits.values(), strict=True):
+        stream.max_attenuation = limit
+        expected.append(stream.process(block))
+    y = drive(LIVE, x, limits=[word for pair in limits.items() for word in pair])[0]
+    assert error_db(y, np.concatenate([*expected, stream.flush()])) < CLOSE_DB
+    np.testing.assert_array_equal(y[1280:1760], x[1280:1760])
+
+
+@pytest.mark.parametrize("channels", [2, 3])
+def test_several_channels_equal_python(drive, noisy, channels):
+    x = noisy[8000:16000, None] * np.float32([1, 0.3, -0.5][:channels]) + hiss(8000, channels) / 10
+    expected = Stream(48000, Eager(checkpoint(LIVE)), max_attenuation=30).process(x)
+    assert error_db(drive(LIVE, x, 48000, limits=(0, 30))[0][: len(expected)], expected) < CLOSE_DB
+
+
+def test_wrong_settings_are_refused(refusal, tiny):
+    assert "resample" in refusal(SHIPPED / LIVE / CORE_FILE, 16001)
+    assert "for a full-band model" in refusal(tiny, 48000)
+    assert "1 to 64" in refusal(tiny, 16000, 0)
+    assert "1 to 64" in refusal(tiny, 16000, 65)
+    assert "the order" in refusal(tiny, 16000, 1, 2)
+    assert "zero or more" in refusal(tiny, 16000, 1, 1, 0, "nan")
+    assert "looks ahead" in refusal(SHIPPED / OFFLINE / CORE_FILE)
+
+
+def with_word(content, index, word):
+    """With a checksum that is right."""
+    body = content[: 4 * index] + word + content[4 * index + 4 : -4]
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda content: b"", "damaged"),
+        (lambda content: content[:-4], "damaged"),
+        (lambda content: content[:999] + bytes([content[999] ^ 1]) + content[1000:], "damaged"),
+        (lambda content: with_word(content, 3, struct.pack("<I", 2048)), "damaged"),
+        (lambda content: with_word(content, 50, struct.pack("<f", np.nan)), "damaged"),
+        (lambda content: with_word(content, 1, struct.pack("<I", 2)), "newer format"),
+    ],
+    ids=["empty", "cut short", "one bit", "another width", "NaN", "newer"],
+)
+def test_a_damaged_file_is_refused(refusal, tiny, damage, cause):
+    tiny.write_bytes(damage(tiny.read_bytes()))
+    assert cause in refusal(tiny)
+
+
+def test_a_path_that_is_no_file_is_refused(refusal, tmp_path):
+    assert "cannot be read" in refusal(tmp_path / "absent.taer")
+    assert "cannot be read" in refusal(tmp_path)
+
+
+def test_the_loader_stands_fuzzing(program, tiny):
+    tiny.write_bytes(to_native(stirred("TaErBand", order=1, width=4, full_width=2, detect_speech=True, both_ways=True)))
+    assert 100 < int(shell(*program("fuzz"), tiny, 1500)) < 1400
