@@ -10,6 +10,7 @@ presets:
     ours:  # learns within minutes
         polar_input: True
         mask_orders: True
+        phase_input: True
         loss: !new:taer_brain.training.losses.ListeningLoss {snr_weight: 0.05, perceptual_weight: 0.03, envelope_weight: 0.8}
         muon: True
         lr: 0.002
@@ -21,6 +22,7 @@ presets:
     paper:
         polar_input: False
         mask_orders: False
+        phase_input: False
         loss: !new:taer_brain.training.losses.SpectrumLoss {}
         muon: False
         lr: 0.0005
@@ -40,6 +42,8 @@ unet_blocks: True
 activation: prelu  # or elu
 polar_input: !ref <chosen[polar_input]>  # the layers see magnitudes, and phases against the reference channel's
 mask_orders: !ref <chosen[mask_orders]>  # each order outputs a complex mask on H(0), not a spectrum
+phase_input: !ref <chosen[phase_input]>  # the layers see how each bin's phase moves between frames
+centred: True  # in a non-causal model, the UNet blocks look ahead as far as they look back
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
 
 model: !new:taer_brain.models.TaEr
@@ -52,6 +56,8 @@ model: !new:taer_brain.models.TaEr
     activation: !ref <activation>
     polar_input: !ref <polar_input>
     mask_orders: !ref <mask_orders>
+    phase_input: !ref <phase_input>
+    centred: !ref <centred>
     filter_and_sum: !ref <filter_and_sum>
 
 loss: !ref <chosen[loss]>

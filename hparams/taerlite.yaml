@@ -10,6 +10,7 @@ presets:
     ours:  # learns within minutes
         polar_input: True
         mask_orders: True
+        phase_input: True
         loss: !new:taer_brain.training.losses.ListeningLoss {snr_weight: 0.05, perceptual_weight: 0.03, envelope_weight: 0.8}
         muon: True
         lr: 0.003
@@ -21,6 +22,7 @@ presets:
     paper:
         polar_input: False
         mask_orders: False
+        phase_input: False
         loss: !new:taer_brain.training.losses.SpectrumLoss {}
         muon: False
         lr: 0.0005
@@ -36,6 +38,7 @@ channels: !ref <data[channels]>
 causal: !ref <data[causal]>
 polar_input: !ref <chosen[polar_input]>  # the layers see magnitudes, and phases against the reference channel's
 mask_orders: !ref <chosen[mask_orders]>  # each order outputs a complex mask on H(0), not a spectrum
+phase_input: !ref <chosen[phase_input]>  # the layers see how each bin's phase moves between frames
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
 
 model: !new:taer_brain.models.TaErLite
@@ -44,6 +47,7 @@ model: !new:taer_brain.models.TaErLite
     causal: !ref <causal>
     polar_input: !ref <polar_input>
     mask_orders: !ref <mask_orders>
+    phase_input: !ref <phase_input>
     filter_and_sum: !ref <filter_and_sum>
 
 loss: !ref <chosen[loss]>

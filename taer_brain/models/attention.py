@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from taer_brain.framing import BINS
 from taer_brain.models.dense import first_term
 from taer_brain.models.layers import Chain, TimeConv
-from taer_brain.models.polar import polar_maps
+from taer_brain.models.polar import View
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Start
-from taer_brain.models.unet import CODE_WIDTH, start_small
+from taer_brain.models.unet import CODE_WIDTH, Style, start_small
 
 WIDTH = 512
 HEADS = 8
@@ -91,10 +91,11 @@ class Convolution(nn.Module):
 class AttentionZeroOrder(nn.Module):
     """Six transformer or conformer layers give the gain and R."""
 
-    def __init__(self, channels: int, maps: int, causal: bool, conformer: bool, polar_input: bool = False) -> None:
+    def __init__(self, channels: int, maps: int, style: Style, conformer: bool) -> None:
         super().__init__()
-        self.polar_input = polar_input
-        self.input = nn.Linear(2 * channels * BINS, WIDTH)
+        self.view = View(channels, style.causal, style.polar_input, style.phase_input)
+        self.input = nn.Linear(self.view.maps * BINS, WIDTH)
+        causal = style.causal
         self.layers = Chain()
         for _ in range(LAYERS):
             attention = Attention(causal, projected=conformer)
@@ -109,7 +110,7 @@ class AttentionZeroOrder(nn.Module):
 
     def forward(self, spectrum: Tensor, state: State) -> Start:
         batch = spectrum.shape[1]
-        seen = polar_maps(spectrum) if self.polar_input else spectrum
+        seen = self.view(spectrum, state)
         x = self.norm(self.layers(self.input(seen.reshape(-1, batch, self.input.in_features)), state))
         maps = self.maps(x).reshape(-1, batch, self.maps.out_features // BINS, BINS)
         return Start(first_term(maps, spectrum), self.code(x))

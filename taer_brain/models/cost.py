@@ -6,7 +6,9 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE, WINDOW
 from taer_brain.models.attention import REACH, Attention
-from taer_brain.models.layers import CumulativeNorm, TimeConv
+from taer_brain.models.layers import TimeConv
+from taer_brain.models.norm import CumulativeNorm
+from taer_brain.models.polar import NEIGHBOURS, Neighbours
 from taer_brain.models.taerband import Taps
 from taer_brain.models.taylor import TaylorNet
 from taer_brain.models.tcn import SqueezedModule
@@ -29,6 +31,8 @@ def frames_seen(module: nn.Module) -> int:
         return 1 + module.two_frames
     if isinstance(module, Attention):
         return 1 + REACH * (1 if module.causal else 2)
+    if isinstance(module, Neighbours):
+        return 1 + NEIGHBOURS
     if isinstance(module, Taps):
         return module.count
     beside = ("gate",) if isinstance(module, SqueezedModule) else ("second_encoder", "spatial")

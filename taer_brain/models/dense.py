@@ -5,10 +5,13 @@ from torch import Tensor, nn
 
 from taer_brain.framing import BINS
 from taer_brain.models.beam import steer
-from taer_brain.models.polar import along, log_size
+from taer_brain.models.layers import zeroed
+from taer_brain.models.polar import NEIGHBOURS, Neighbours, along, log_size
 from taer_brain.models.state import State
 from taer_brain.models.stft import magnitude, times_i
-from taer_brain.models.unet import CODE_WIDTH, start_small
+from taer_brain.models.unet import CODE_WIDTH, LOCAL_MAPS, start_small
+
+LOCAL_WIDTH = 16
 
 
 def output_maps(channels: int, filter_and_sum: bool) -> int:
@@ -59,6 +62,39 @@ class MaskSurrogate(DenseSurrogate):
         mask, _ = super().forward(view, code, state)
         real, imaginary = (self.scale * mask).split([1, 1], 2)
         return real * start + imaginary * times_i(start), features
+
+
+class FilterSurrogate(DenseSurrogate):
+    """A `MaskSurrogate` with a small network that all bins share, which turns the mask into a filter over three frames.
+
+    The phase of one bin does not fit through the dense layers, so this network also reads the decoder's local maps,
+    which follow the code in R. The first order appends H(0) to them.
+    """
+
+    def __init__(self, body: nn.Module, scale: float, q: int, causal: bool) -> None:
+        super().__init__(body)
+        self.scale, self.q = scale, q
+        self.neighbours = Neighbours(causal)
+        self.local = nn.Linear(LOCAL_MAPS + 5, LOCAL_WIDTH)
+        self.filter_output = zeroed(nn.Linear(LOCAL_WIDTH, 2 * (1 + NEIGHBOURS)))
+
+    def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
+        batch = term.shape[1]
+        if self.q == 1:
+            features = torch.cat([features, term.reshape(-1, batch, 2 * BINS)], -1)
+        code, local, start = features.split([CODE_WIDTH, LOCAL_MAPS * BINS, 2 * BINS], -1)
+        local, start = local.reshape(-1, batch, LOCAL_MAPS, BINS), start.reshape(-1, batch, 2, BINS)
+        view = torch.cat([log_size(magnitude(start)), along(term, start)], 2)
+        mask, _ = super().forward(view, code, state)
+        mask = self.scale * mask.float()
+
+        seen = torch.cat([local, mask, view, along(term, times_i(start))], 2)
+        hidden = self.local(seen.transpose(2, 3).contiguous()).relu()
+        weights = self.filter_output(hidden).transpose(2, 3).contiguous().float()
+        weights = weights + nn.functional.pad(mask, (0, 0, 0, 2 * NEIGHBOURS))
+        real, imaginary = weights.reshape(-1, batch, 1 + NEIGHBOURS, 2, BINS).split([1, 1], 3)
+        frames = torch.cat([start[:, :, None], self.neighbours(start, state)], 2)
+        return (real * frames).sum(2) + times_i((imaginary * frames).sum(2)), features
 
 
 class Projected(nn.Module):

@@ -5,41 +5,6 @@ from torch import Tensor, nn
 
 from taer_brain.models.state import State
 
-NORM_EPSILON = 1e-5
-
-
-class CumulativeNorm(nn.Module):
-    """Layer norm over all frames so far or, if not causal, over the whole utterance."""
-
-    def __init__(self, width: int, causal: bool) -> None:
-        super().__init__()
-        self.causal = causal
-        self.weight = nn.Parameter(torch.ones(width))
-        self.bias = nn.Parameter(torch.zeros(width))
-
-    def forward(self, x: Tensor, state: State) -> Tensor:
-        """(time, batch, ..., width) -> the same."""
-        x = x.float()
-        axes = tuple(range(2, x.dim()))
-        moments = torch.cat([x.mean(axes, keepdim=True), (x * x).mean(axes, keepdim=True)], -1)
-        if self.causal:
-            moments = self._so_far(moments, state)
-        else:
-            real = state.mask(moments)
-            moments = (moments * real).sum(0, keepdim=True) / real.sum(0, keepdim=True)
-        mean, square = moments.split([1, 1], -1)
-        deviation = (square - mean * mean).clamp(min=NORM_EPSILON).sqrt()
-        return (x - mean) * (self.weight / deviation) + self.bias
-
-    def _so_far(self, x: Tensor, state: State) -> Tensor:
-        """The mean of all frames up to each. The count is whole, as a float32 would stop growing after 46.6 hours."""
-        ones = torch.ones_like(x, dtype=torch.int64)
-        count = ones.cumsum(0) + state.recall(self, "count", ones, 1, *x.shape[1:])
-        before = state.recall(self, "mean", x, 1, *x.shape[1:])
-        mean = before + (x - before).cumsum(0) / count.float()
-        state[self, "count"], state[self, "mean"] = count[-1:], mean[-1:]
-        return mean
-
 
 class RunningMean(nn.Module):
     """An exponential mean of values that are never negative. It looks back only, and its errors fade too.
@@ -80,8 +45,12 @@ class TimeConv(nn.Module):
         if self.causal:
             x = state.with_past(self, "past", x, self.context)
         else:
-            x = nn.functional.pad(x * state.mask(x), (0, 0, 0, 0, self.context // 2, self.context // 2))
-        return self.conv(x.permute(1, 2, 0)).permute(2, 0, 1)
+            x = x * state.mask(x)
+        # Frames and utterances are the two axes of one channels-last image, which needs no copy.
+        image, kernel = x[None].permute(0, 3, 1, 2), self.conv.weight[..., None]
+        padding = 0 if self.causal else self.context // 2
+        y = nn.functional.conv2d(image, kernel, None, 1, (padding, 0), (self.conv.dilation[0], 1), self.conv.groups)
+        return y.permute(0, 2, 3, 1).squeeze(0)
 
 
 class Recurrent(nn.Module):
@@ -138,8 +107,12 @@ class Activation(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if self.slope is None:
             return nn.functional.elu(x)
+        if x.is_cpu and x.requires_grad:  # torch's own gradient is ten times slower there
+            positive = x.relu()
+            slope = self.slope.expand(*x.shape[:2], *[1] * (x.dim() - 3), -1)  # its gradient is summed frame by frame
+            return torch.addcmul(positive, slope, x - positive)
         rows = x.reshape(-1, len(self.slope))
-        return nn.functional.prelu(rows, self.slope.to(x.dtype)).reshape(-1, *x.shape[1:])
+        return nn.functional.prelu(rows, self.slope.to(x.dtype)).reshape_as(x)
 
 
 class Chain(nn.ModuleList):

@@ -16,6 +16,7 @@ class State(dict[tuple[nn.Module, str], Tensor]):
     def __init__(self, frames: Tensor | None = None) -> None:
         super().__init__()
         self.frames = frames
+        self._masks: dict[tuple[object, ...], Tensor] = {}  # some two hundred layers ask for the same one
 
     def recall(self, layer: nn.Module, name: str, like: Tensor, *shape: int) -> Tensor:
         """The entry that `layer` left, or zeros of the given shape."""
@@ -45,10 +46,11 @@ class State(dict[tuple[nn.Module, str], Tensor]):
 
     def mask(self, x: Tensor) -> Tensor:
         """(time, batch, ...) -> (time, batch, 1, ...): one for real frames, zero for padding."""
-        if self.frames is None:
-            real = x.new_ones(x.shape[:2])
-        else:
-            real = (torch.arange(len(x), device=x.device)[:, None] < self.frames).to(x.dtype)
+        real = self._masks.get((*x.shape[:2], x.dtype))
+        if real is None:
+            time = torch.arange(len(x), device=x.device)[:, None].expand(x.shape[:2])
+            real = (time < (len(x) if self.frames is None else self.frames)).to(x.dtype)
+            self._masks[(*x.shape[:2], x.dtype)] = real
         return real.reshape(*real.shape, *[1] * (x.dim() - 2))
 
     def reverse(self, x: Tensor) -> Tensor:

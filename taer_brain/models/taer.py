@@ -2,40 +2,51 @@
 
 from collections.abc import Callable
 
+import torch
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError
+from taer_brain.framing import BINS
 from taer_brain.models.attention import AttentionZeroOrder
-from taer_brain.models.dense import DenseSurrogate, MaskSurrogate, Projected, first_term, output_maps
+from taer_brain.models.dense import DenseSurrogate, FilterSurrogate, MaskSurrogate, Projected, first_term, output_maps
 from taer_brain.models.layers import Chain, Recurrent
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Start, TaylorNet, check_settings
 from taer_brain.models.tcn import temporal_stack
-from taer_brain.models.unet import CODE_WIDTH, Decoder, Encoder, Style
+from taer_brain.models.unet import CODE_WIDTH, LOCAL_MAPS, Decoder, Encoder, Style
 
 MASK_SCALE = 0.04  # below TaErLite's, since residual paths give larger outputs than its GRUs
 
 
 class UNetZeroOrder(nn.Module):
-    """Encoder, temporal modules and decoder give the gain. R is the encoder's output, or a second encoder's."""
+    """Encoder, temporal modules and decoder give the gain. R is the encoder's output, or a second encoder's.
 
-    def __init__(self, channels: int, maps: int, style: Style, separate_encoder: bool) -> None:
+    With `local`, the decoder's local maps follow it in R.
+    """
+
+    def __init__(self, channels: int, maps: int, style: Style, separate_encoder: bool, local: bool) -> None:
         super().__init__()
+        self.maps, self.local = maps, local
         self.encoder = Encoder(channels, style)
         self.bottleneck = temporal_stack(style)
-        self.decoder = Decoder(maps, style)
+        self.decoder = Decoder(maps, LOCAL_MAPS * local, style)
         self.second_encoder = Encoder(channels, style) if separate_encoder else None
 
     def forward(self, spectrum: Tensor, state: State) -> Start:
         code, skips = self.encoder(spectrum, state)
-        term = first_term(self.decoder(self.bottleneck(code, state), skips, state), spectrum)
-        return Start(term, code if self.second_encoder is None else self.second_encoder(spectrum, state)[0])
+        maps = self.decoder(self.bottleneck(code, state), skips, state)
+        features = code if self.second_encoder is None else self.second_encoder(spectrum, state)[0]
+        if self.local:
+            maps, local = maps.split([self.maps, LOCAL_MAPS], 2)
+            features = torch.cat([features, local.reshape(-1, code.shape[1], LOCAL_MAPS * BINS)], -1)
+        return Start(first_term(maps, spectrum), features)
 
 
 class TaEr(TaylorNet):
-    """The defaults are the paper's. The keywords give the rows of its ablation, and three forms of ours.
+    """The defaults are the paper's. The keywords give the rows of its ablation, and some forms of ours.
 
-    Those are `filter_and_sum`, `polar_input` (see `polar_maps`) and `mask_orders` (see `MaskSurrogate`).
+    Those are `filter_and_sum`, `polar_input` (see `polar_maps`), `mask_orders` (see `MaskSurrogate`) and `phase_input`
+    (see `changes` and `FilterSurrogate`). With `centred`, half of a non-causal model's UNet blocks look ahead.
     `zero_order` replaces the zero-order module, and `surrogate` makes one module per order; see `TaylorNet`.
     """
 
@@ -52,27 +63,35 @@ class TaEr(TaylorNet):
         filter_and_sum: bool = False,
         polar_input: bool = False,
         mask_orders: bool = False,
+        phase_input: bool = False,
+        centred: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"separate_encoder": separate_encoder, "unet_blocks": unet_blocks, "filter_and_sum": filter_and_sum}
-        check_settings(order, channels, causal=causal, polar_input=polar_input, mask_orders=mask_orders, **switches)
+        switches |= {"polar_input": polar_input, "mask_orders": mask_orders, "phase_input": phase_input}
+        check_settings(order, channels, causal=causal, centred=centred, **switches)
         if backbone not in ("unet", "transformer", "conformer"):
             raise InputError(f"backbone must be unet, transformer or conformer, not {backbone!r}")
         if activation not in ("prelu", "elu"):
             raise InputError(f"activation must be prelu or elu, not {activation!r}")
         if backbone != "unet" and (separate_encoder or not unet_blocks):
             raise InputError("separate_encoder and unet_blocks apply to the unet backbone only; leave them out")
-        style = Style(causal, activation, unet_blocks, polar_input)
+        # Only the UNet has local maps, and custom modules expect an R without them.
+        filters = phase_input and mask_orders and backbone == "unet" and zero_order is None and surrogate is None
+        style = Style(causal, activation, unet_blocks, polar_input, phase_input, centred)
         maps = output_maps(channels, filter_and_sum)
         if zero_order is None and backbone == "unet":
-            zero_order = UNetZeroOrder(channels, maps, style, separate_encoder)
+            zero_order = UNetZeroOrder(channels, maps, style, separate_encoder, filters)
         elif zero_order is None:
-            zero_order = AttentionZeroOrder(channels, maps, causal, backbone == "conformer", polar_input)
+            zero_order = AttentionZeroOrder(channels, maps, style, backbone == "conformer")
 
-        def papers_surrogate() -> nn.Module:
+        def own_surrogate(q: int) -> nn.Module:
             lstm = Projected(Recurrent(nn.LSTM, CODE_WIDTH, CODE_WIDTH, causal), residual=True)
             body = Chain([temporal_stack(style), lstm])
+            if filters:
+                return FilterSurrogate(body, MASK_SCALE, q, causal)
             return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
-        super().__init__(zero_order, [(surrogate or papers_surrogate)() for _ in range(order)], channels, causal)
+        surrogates = [surrogate() if surrogate else own_surrogate(q) for q in range(1, order + 1)]
+        super().__init__(zero_order, surrogates, channels, causal)

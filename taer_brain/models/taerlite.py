@@ -33,17 +33,17 @@ class ErbZeroOrder(nn.Module):
     pooling: Tensor
     spreading: Tensor
 
-    def __init__(self, channels: int, causal: bool, filter_and_sum: bool, polar_input: bool = False) -> None:
+    def __init__(self, channels: int, style: Style, filter_and_sum: bool) -> None:
         super().__init__()
-        self.polar_input = polar_input
+        self.polar_input = style.polar_input
         member = erb_membership()
         self.register_buffer("pooling", member / member.sum(0), persistent=False)
         self.register_buffer("spreading", member.T.contiguous(), persistent=False)
         self.input = nn.Linear(channels * ERB_BANDS, GAIN_WIDTH)
-        self.gru = GroupedGRU(GAIN_WIDTH, causal)
+        self.gru = GroupedGRU(GAIN_WIDTH, style.causal)
         self.gain = nn.Linear(GAIN_WIDTH, ERB_BANDS)
         start_small(self.gain, gains=ERB_BANDS)
-        self.encoder = Encoder(channels, Style(causal, unet_blocks=False, polar_input=polar_input), width=32)
+        self.encoder = Encoder(channels, style, width=32)
         # The GRUs see no phase, so the weights of a beam need the encoder's output too.
         self.weights = zeroed(nn.Linear(GAIN_WIDTH + CODE_WIDTH, channels * 2 * BINS)) if filter_and_sum else None
 
@@ -86,18 +86,20 @@ class TaErLite(TaylorNet):
         filter_and_sum: bool = False,
         polar_input: bool = False,
         mask_orders: bool = False,
+        phase_input: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"filter_and_sum": filter_and_sum, "polar_input": polar_input, "mask_orders": mask_orders}
-        check_settings(order, channels, causal=causal, **switches)
+        check_settings(order, channels, causal=causal, phase_input=phase_input, **switches)
+        style = Style(causal, unet_blocks=False, polar_input=polar_input, phase_input=phase_input)
 
         def papers_surrogate() -> nn.Module:
             body = Projected(GroupedGRU(CODE_WIDTH, causal), residual=False)
             return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
         super().__init__(
-            ErbZeroOrder(channels, causal, filter_and_sum, polar_input) if zero_order is None else zero_order,
+            ErbZeroOrder(channels, style, filter_and_sum) if zero_order is None else zero_order,
             [(surrogate or papers_surrogate)() for _ in range(order)],
             channels,
             causal,

@@ -205,9 +205,12 @@ def _times(factor: float, x: Tensor) -> Tensor:
 
 def sample_mask(waveform: Tensor, lengths: Tensor) -> Tensor:
     """(batch, samples, ...) and relative lengths -> (batch, samples), true for real samples."""
-    if lengths.shape != waveform.shape[:1] or not ((lengths >= 0) & (lengths <= 1)).all():
+    # Reading the values would make the host wait for a GPU.
+    if lengths.shape != waveform.shape[:1] or (lengths.is_cpu and not ((lengths >= 0) & (lengths <= 1)).all()):
         raise InputError("lengths must hold one value from 0 to 1 per utterance: its share of the padded length")
-    samples = torch.tensor([round(share * waveform.shape[1]) for share in lengths.tolist()], device=waveform.device)
+    # Whole numbers, since a float32 cannot count the samples of a long file and not every device has float64.
+    shares = (lengths.to(waveform.device) * 2.0**30).long()
+    samples = (shares * waveform.shape[1] + 2**29) >> 30
     return torch.arange(waveform.shape[1], device=waveform.device) < samples[:, None]
 
 

@@ -2,7 +2,8 @@
 
 from torch import Tensor, nn
 
-from taer_brain.models.layers import Activation, Chain, CumulativeNorm, TimeConv
+from taer_brain.models.layers import Activation, Chain, TimeConv
+from taer_brain.models.norm import CumulativeNorm
 from taer_brain.models.state import State
 from taer_brain.models.unet import CODE_WIDTH, Style
 
@@ -19,7 +20,7 @@ class Branch(nn.Module):
         self.conv = TimeConv(SQUEEZED, 5, dilation, style.causal)
 
     def forward(self, x: Tensor, state: State) -> Tensor:
-        return self.conv(self.norm(self.activation(x), state), state)
+        return self.conv(self.norm(x, state, before=self.activation), state)
 
 
 class SqueezedModule(nn.Module):
@@ -38,7 +39,7 @@ class SqueezedModule(nn.Module):
         """(time, batch, CODE_WIDTH) -> the same."""
         y = self.squeeze(x)
         y = self.value(y, state) * self.gate(y, state).sigmoid()
-        return x + self.widen(self.norm(self.activation(y), state))
+        return x + self.widen(self.norm(y, state, before=self.activation))
 
 
 def temporal_stack(style: Style) -> Chain:

@@ -1,17 +1,20 @@
-"""TaEr's convolutional encoder and decoder. Maps are (time, batch, frequency, channels)."""
+"""TaEr's convolutional encoder and decoder. Maps are (batch, time, frequency, channels): channels-last images."""
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
 
-from taer_brain.models.layers import Activation, Chain, CumulativeNorm
-from taer_brain.models.polar import polar_maps
+from taer_brain.models.layers import Activation
+from taer_brain.models.norm import CumulativeNorm
+from taer_brain.models.polar import View
 from taer_brain.models.state import State
 
 WIDTH = 64
 CODE_BINS = 4
 CODE_WIDTH = WIDTH * CODE_BINS
+LOCAL_MAPS = 7  # what the decoder tells a `FilterSurrogate` about each bin
 START_LOGIT = 1.5  # a gain near one, so that training begins on the noise and not on the level
 
 
@@ -23,6 +26,8 @@ class Style:
     activation: str = "prelu"
     unet_blocks: bool = True
     polar_input: bool = False
+    phase_input: bool = False
+    centred: bool = False
 
 
 def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d, gains: int = 0, logit: float = START_LOGIT) -> None:
@@ -38,25 +43,73 @@ def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d, gains: int = 0
 
 
 class FrequencyConv(nn.Module):
-    """A convolution with stride 2 in frequency, down or up, over one frame or two. It may gate itself."""
+    """A convolution with stride 2 in frequency, down or up. A second frame is the last one or, `ahead`, the next."""
 
-    def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, gated: bool) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, gated: bool, ahead: bool = False
+    ) -> None:
         super().__init__()
         self.two_frames = kernel[0] == 2
+        self.up, self.ahead = up, ahead
         self.gate_split = [outputs, outputs] if gated else None
         layer = nn.ConvTranspose2d if up else nn.Conv2d
-        self.conv = layer(inputs * kernel[0], outputs * (1 + gated), (1, kernel[1]), stride=(1, 2))
+        self.conv = layer(inputs * kernel[0], outputs * (1 + gated), (1, kernel[1]))
 
-    def forward(self, x: Tensor, state: State) -> Tensor:
+    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
+        if skip is not None:
+            x = torch.cat([x, skip], -1)
+        kernel = self.conv.weight
         if self.two_frames:
-            x = torch.cat([state.with_past(self, "past", x, 1)[:-1], x], -1)
-        # Frames and utterances become the rows of one channels-last image, which needs no copy.
-        y = self.conv(x.reshape(1, -1, *x.shape[2:]).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
-        y = y.reshape(-1, x.shape[1], *y.shape[2:])
-        if self.gate_split is None:
-            return y
-        value, gate = y.split(self.gate_split, -1)
-        return value * gate.sigmoid()
+            x, kernel = self._with_second_frame(x, state), self._kernel_over_two_frames()
+        image = x.permute(0, 3, 1, 2)
+        if self.up:
+            y = nn.functional.conv_transpose2d(image, kernel, stride=(1, 2), padding=(int(self.two_frames), 0))
+        else:
+            y = nn.functional.conv2d(image, kernel, stride=(1, 2))
+        y = y.permute(0, 2, 3, 1)
+        y = y + cast(Tensor, self.conv.bias).to(y.dtype)  # within a transposed convolution, its gradient is slow
+        return y if self.gate_split is None else self.gate(*y.split(self.gate_split, -1))
+
+    def gate(self, value: Tensor, logit: Tensor) -> Tensor:
+        return value * logit.sigmoid()
+
+    def _with_second_frame(self, x: Tensor, state: State) -> Tensor:
+        if self.ahead:
+            return torch.cat([x, torch.zeros_like(x[:, -1:])], 1)
+        last = x[:, -1:].transpose(0, 1)
+        past = state.recall(self, "past", last, 1, *last.shape[1:])
+        state[self, "past"] = last
+        return torch.cat([past.transpose(0, 1).to(x.dtype), x], 1)
+
+    def _kernel_over_two_frames(self) -> Tensor:
+        """The weights hold the earlier frame's inputs first."""
+        earlier, later = self.conv.weight.chunk(2, 0 if self.up else 1)
+        return torch.cat([later, earlier] if self.up else [earlier, later], 2)
+
+
+class GainHead(FrequencyConv):
+    """The decoder's last layer. Its gate never closes: training would close it, and so hold every gain at a half.
+
+    Weights that come without a `gate_floor` were trained with a gate that does close, and keep it.
+    """
+
+    gate_floor: Tensor
+
+    def __init__(self, maps: int, local_maps: int) -> None:
+        super().__init__(2 * WIDTH, maps + local_maps, (1, 5), up=True, gated=True)
+        self.register_buffer("gate_floor", torch.ones(()))
+        local = self.conv.weight.data[:, maps : maps + local_maps]
+        usual = local.clone()
+        start_small(self.conv, gains=1, logit=START_LOGIT / 1.5)  # the gate starts at one and a half
+        local.copy_(usual)  # these maps are features for the orders, not outputs
+
+    def gate(self, value: Tensor, logit: Tensor) -> Tensor:
+        return value.float() * (self.gate_floor + logit.float().sigmoid())
+
+    def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *args: Any, **kwargs: Any) -> None:
+        if f"{prefix}conv.weight" in state_dict:
+            state_dict.setdefault(f"{prefix}gate_floor", torch.zeros(()))
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
 
 class ConvUnit(nn.Module):
@@ -64,12 +117,13 @@ class ConvUnit(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, gated: bool, style: Style) -> None:
         super().__init__()
-        self.conv = FrequencyConv(inputs, outputs, kernel, up, gated)
-        self.norm = CumulativeNorm(outputs, style.causal)
+        ahead = up and style.centred and not style.causal
+        self.conv = FrequencyConv(inputs, outputs, kernel, up, gated, ahead)
+        self.norm = CumulativeNorm(outputs, style.causal, time_axis=1)
         self.activation = Activation(style.activation, outputs)
 
-    def forward(self, x: Tensor, state: State) -> Tensor:
-        return self.activation(self.norm(self.conv(x, state), state))
+    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
+        return self.norm(self.conv(x, state, skip), state, after=self.activation)
 
 
 class UNetBlock(nn.Module):
@@ -88,13 +142,23 @@ class UNetBlock(nn.Module):
             skips.append(unit(skips[-1], state))
         y = self.up[0](skips.pop(), state)
         for unit in self.up[1:]:
-            y = unit(torch.cat([y, skips.pop()], -1), state)
+            y = unit(y, state, skips.pop())
         return x + y
 
 
-def _stage(inputs: int, outputs: int, kernel: int, up: bool, depth: int, style: Style) -> Chain:
-    blocks = [UNetBlock(depth, style)] if depth and style.unet_blocks else []
-    return Chain([ConvUnit(inputs, outputs, (1, kernel), up, True, style), *blocks])
+class Stage(nn.ModuleList):
+    """A gated convolution, then a `UNetBlock` if the stage has a depth."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, up: bool, depth: int, style: Style) -> None:
+        blocks = [UNetBlock(depth, style)] if depth and style.unet_blocks else []
+        super().__init__([ConvUnit(inputs, outputs, (1, kernel), up, True, style), *blocks])
+
+    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
+        unit, *blocks = self
+        x = unit(x, state, skip)
+        for block in blocks:
+            x = block(x, state)
+        return x
 
 
 class Encoder(nn.Module):
@@ -102,38 +166,33 @@ class Encoder(nn.Module):
 
     def __init__(self, channels: int, style: Style, width: int = WIDTH) -> None:
         super().__init__()
-        self.polar_input = style.polar_input
-        sizes = [2 * channels, width, width, width, width, WIDTH]
+        self.view = View(channels, style.causal, style.polar_input, style.phase_input)
+        sizes = [self.view.maps, width, width, width, width, WIDTH]
         self.stages = nn.ModuleList(
-            _stage(sizes[i], sizes[i + 1], 3 if i else 5, False, depth, style)
-            for i, depth in enumerate((4, 3, 2, 1, 0))
+            Stage(sizes[i], sizes[i + 1], 3 if i else 5, False, depth, style) for i, depth in enumerate((4, 3, 2, 1, 0))
         )
 
     def forward(self, spectrum: Tensor, state: State) -> tuple[Tensor, list[Tensor]]:
         """(time, batch, channels, 2, bins) -> the code, (time, batch, CODE_WIDTH), and each stage's output."""
-        if self.polar_input:
-            spectrum = polar_maps(spectrum)
-        x = spectrum.reshape(-1, spectrum.shape[1], 2 * spectrum.shape[2], spectrum.shape[4]).transpose(2, 3)
+        x = self.view(spectrum, state).permute(1, 0, 3, 2).contiguous()
         skips = []
         for stage in self.stages:
             x = stage(x, state)
             skips.append(x)
-        return x.reshape(-1, x.shape[1], CODE_WIDTH), skips
+        return x.transpose(0, 1).reshape(-1, x.shape[0], CODE_WIDTH), skips
 
 
 class Decoder(nn.Module):
     """The encoder's mirror image."""
 
-    def __init__(self, maps: int, style: Style) -> None:
+    def __init__(self, maps: int, local_maps: int, style: Style) -> None:
         super().__init__()
-        self.stages = nn.ModuleList(_stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
-        head = FrequencyConv(2 * WIDTH, maps, (1, 5), up=True, gated=True)
-        start_small(head.conv, gains=1, logit=2 * START_LOGIT)  # its gate starts half open
-        self.stages.append(head)
+        self.stages = nn.ModuleList(Stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
+        self.stages.append(GainHead(maps, local_maps))
 
     def forward(self, code: Tensor, skips: list[Tensor], state: State) -> Tensor:
-        """(time, batch, CODE_WIDTH) -> (time, batch, maps, bins)."""
-        x = code.reshape(-1, code.shape[1], CODE_BINS, WIDTH)
+        """(time, batch, CODE_WIDTH) -> (time, batch, maps + local_maps, bins)."""
+        x = code.reshape(-1, code.shape[1], CODE_BINS, WIDTH).transpose(0, 1)
         for stage, skip in zip(self.stages, reversed(skips), strict=True):
-            x = stage(torch.cat([x, skip], -1), state)
-        return x.transpose(2, 3)
+            x = stage(x, state, skip)
+        return x.permute(1, 0, 3, 2).contiguous()

@@ -16,6 +16,7 @@ from taer_brain import tagged_yaml
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Examples
 from taer_brain.errors import InputError, require
+from taer_brain.models.norm import compile_norms
 from taer_brain.models.plain import as_enhancer
 from taer_brain.models.taylor import Series, TaylorNet
 from taer_brain.storage import folder as storage
@@ -75,6 +76,8 @@ class TaErBrain(ResumableBrain):
             self.find_unused_parameters = True  # not every rate and loss reaches them
         if self.hparams.train_only:
             self.train_only(self.hparams.train_only)
+        if self.compile and compile_norms(self.model):
+            self.compile = False
         if self.distributed_launch or self.compile:
             self.modules["model"] = Caller(modules["model"])
 

@@ -123,9 +123,9 @@ class ResumableBrain(sb.Brain):
         optimizers = list(self.freeze_optimizers(self.optimizers_dict or {"opt_class": self.optimizer}).values())
         for optimizer in optimizers:
             self.scaler.unscale_(optimizer)
-        if nn.utils.clip_grad_norm_(self.modules.parameters(), self.max_grad_norm).isfinite():
+        if nn.utils.clip_grad_norm_(self.modules.parameters(), self.max_grad_norm, foreach=True).isfinite():
             self._bad_in_a_row = 0
-            with scaled_rates(optimizers, self._rate_factor()):
+            with scaled_rates(optimizers, self._rate_factor()), self.training_ctx:  # Muon's products follow --precision
                 self.last_lr = float(optimizers[0].param_groups[0]["lr"])
                 for optimizer in optimizers:
                     self.scaler.step(optimizer)

@@ -1,7 +1,7 @@
 """Muon, and the optimisers that a YAML file names."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -10,23 +10,36 @@ from torch import Tensor, nn
 _NOT_FOR_MUON = ("position", "exchange", "output.", "cues.", "weights.", "feedback.", "detector.", "decoder.stages.4.")
 
 
-def orthogonalise(matrix: Tensor) -> Tensor:
-    """Five Newton-Schulz steps, which bring all singular values near one."""
-    tall = matrix.shape[0] > matrix.shape[1]
-    x = (matrix.T if tall else matrix) / matrix.norm().clamp(min=1e-7)
+def orthogonalise(matrices: Tensor) -> Tensor:
+    """(count, rows, columns) -> the same. Five Newton-Schulz steps bring all singular values near one."""
+    tall = matrices.shape[1] > matrices.shape[2]
+    x = matrices.mT if tall else matrices
+    x = x / x.norm(dim=(1, 2), keepdim=True).clamp(min=1e-7)
     for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-    return x.T if tall else x
+        gram = x @ x.mT
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x.mT if tall else x
 
 
 @torch.no_grad()
-def _muon_step(matrix: Tensor, gradient: Tensor, state: dict[str, Tensor], group: dict[str, Any]) -> None:
-    average = state.setdefault("momentum_buffer", torch.zeros_like(matrix))
-    average.lerp_(gradient, 1 - group["momentum"])
-    update = orthogonalise(gradient.lerp(average, group["momentum"]).flatten(1))
-    matrix.mul_(1 - group["lr"] * group["weight_decay"])
-    matrix.sub_(update.reshape(matrix.shape), alpha=group["lr"] * 0.2 * max(update.shape) ** 0.5)
+def _muon_step(group: dict[str, Any], state: Mapping[Tensor, dict[str, Tensor]]) -> None:
+    """All matrices of one shape take their step together. Under autocast the products are in its precision."""
+    by_shape: dict[torch.Size, list[Tensor]] = {}
+    for matrix in group["params"]:
+        if matrix.grad is not None:
+            by_shape.setdefault(matrix.shape, []).append(matrix)
+            if "momentum_buffer" not in state[matrix]:
+                # Adam looks for a step when it loads a state.
+                state[matrix].update(momentum_buffer=torch.zeros_like(matrix), step=torch.zeros(()))
+    for shape, matrices in by_shape.items():
+        gradients = [cast(Tensor, matrix.grad) for matrix in matrices]
+        averages = [state[matrix]["momentum_buffer"] for matrix in matrices]
+        torch._foreach_lerp_(averages, gradients, 1 - group["momentum"])
+        ahead = torch.stack(torch._foreach_lerp(gradients, averages, group["momentum"]))
+        updates = orthogonalise(ahead.flatten(2)).to(ahead.dtype).contiguous()
+        size = group["lr"] * 0.2 * max(updates.shape[1:]) ** 0.5
+        torch._foreach_mul_(matrices, 1 - group["lr"] * group["weight_decay"])
+        torch._foreach_sub_(matrices, updates.reshape(-1, *shape).unbind(), alpha=size)
 
 
 def _is_hidden(name: str) -> bool:
@@ -44,9 +57,7 @@ class Muon(torch.optim.Optimizer):
 
     def step(self) -> None:  # type: ignore[override]
         for group in self.param_groups:
-            for matrix in group["params"]:
-                if matrix.grad is not None:
-                    _muon_step(matrix, matrix.grad, self.state[matrix], group)
+            _muon_step(group, self.state)
 
 
 class MuonAdam(torch.optim.Adam):
@@ -64,15 +75,13 @@ class MuonAdam(torch.optim.Adam):
             {"params": others},
             {"params": matrices, "weight_decay": weight_decay, "momentum": 0.9},
         ]
-        super().__init__(groups, lr, betas=(0.9, 0.99 if muon else 0.999))
+        super().__init__(groups, lr, betas=(0.9, 0.99 if muon else 0.999), foreach=True)
 
     def step(self) -> None:  # type: ignore[override]
         group = self.param_groups[1]
+        _muon_step(group, self.state)
         for matrix in group["params"]:
-            if matrix.grad is not None:
-                self.state[matrix].setdefault("step", torch.zeros(()))  # Adam looks for it when it loads a state
-                _muon_step(matrix, matrix.grad, self.state[matrix], group)
-                matrix.grad = None  # so that Adam passes it by
+            matrix.grad = None  # so that Adam passes it by
         super().step()
 
 

@@ -112,7 +112,7 @@ DEFAULTS = {key: setting.default for key, setting in SETTINGS.items()}
 
 # These take their values from a model file, a corpus file or SpeechBrain's run options.
 _KEYS_BY_KIND = [
-    (SWITCH, "causal filter_and_sum separate_encoder unet_blocks polar_input mask_orders"),
+    (SWITCH, "causal filter_and_sum separate_encoder unet_blocks polar_input mask_orders phase_input centred"),
     (SWITCH, "full_band detect_speech both_ways"),
     (WHOLE, "order look_ahead beams ckpt_interval_steps"),
     (COUNT, "channels width full_width taps layers grad_accumulation_factor"),

@@ -12,10 +12,11 @@ from tests.support import hiss, stirred
 FORMS = [
     ("TaEr", {"order": 2}),
     ("TaEr", {"order": 1, "channels": 2, "filter_and_sum": True, "unet_blocks": False, "separate_encoder": True}),
-    ("TaEr", {"order": 0, "backbone": "transformer"}),
+    ("TaEr", {"order": 2, "polar_input": True, "mask_orders": True, "phase_input": True, "centred": True}),
+    ("TaEr", {"order": 0, "backbone": "transformer", "phase_input": True}),
     ("TaEr", {"order": 0, "backbone": "conformer"}),
     ("TaErLite", {}),
-    ("TaErLite", {"order": 2, "channels": 2, "polar_input": True, "mask_orders": True}),
+    ("TaErLite", {"order": 2, "channels": 2, "polar_input": True, "mask_orders": True, "phase_input": True}),
     ("MaskNet", {"channels": 2, "width": 16}),
     ("TaErLite", {"order": 1, "channels": 4, "filter_and_sum": True}),
     ("TaErBand", {}),

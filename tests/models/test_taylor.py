@@ -7,7 +7,8 @@ from torch.testing import assert_close
 from taer_brain import InputError
 from taer_brain.framing import HOP
 from taer_brain.models import Start, State, TaEr, TaErBand, TaErLite, TaylorNet
-from taer_brain.models.layers import CumulativeNorm, RunningMean
+from taer_brain.models.layers import RunningMean
+from taer_brain.models.norm import CumulativeNorm
 from taer_brain.models.stft import LEVEL_FRAMES, STFT, Level, to_hops
 from tests.support import hiss, stirred
 
@@ -66,7 +67,7 @@ def test_the_running_mean_is_unbiased_from_the_first_frame():
 def test_the_cumulative_norm_still_counts_after_a_year():
     norm, frames = CumulativeNorm(4, causal=True), 100 * 3600 * 24 * 365
     state = State()
-    state[norm, "count"] = torch.full((1, 1, 2), frames)
+    state[norm, "count"] = torch.full((1, 1, 1), frames)
     state[norm, "mean"] = torch.tensor([[[0.0, 4.0]]])
     assert_close(norm(torch.ones(1, 1, 4), state), torch.full((1, 1, 4), 0.5))
     assert state[norm, "count"].unique().tolist() == [frames + 1]
