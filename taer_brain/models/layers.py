@@ -1,8 +1,11 @@
 """Layers that work along time, each in a causal form that streams and a non-causal form that does not."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
+from taer_brain.models.gru import run_together
 from taer_brain.models.state import State
 
 
@@ -42,10 +45,7 @@ class TimeConv(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         """(time, batch, width) -> the same."""
-        if self.causal:
-            x = state.with_past(self, "past", x, self.context)
-        else:
-            x = x * state.mask(x)
+        x = state.with_past(self, "past", x, self.context) if self.causal else x * state.mask(x)
         # Frames and utterances are the two axes of one channels-last image, which needs no copy.
         image, kernel = x[None].permute(0, 3, 1, 2), self.conv.weight[..., None]
         padding = 0 if self.causal else self.context // 2
@@ -63,22 +63,39 @@ class Recurrent(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         """(time, batch, inputs) -> (time, batch, width), or with an axis of bands after the batch."""
-        y = self._run(self.onward, x, state)
-        if self.backward is not None:
-            y = torch.cat([y, state.reverse(self._run(self.backward, state.reverse(x), state))], -1)
-        return y
+        return side_by_side([self], [x], state)[0]
 
-    @staticmethod
-    def _run(cell: nn.RNNBase, x: Tensor, state: State) -> Tensor:
-        rows = x.flatten(1, 2) if x.dim() == 4 else x
-        shape = (1, rows.shape[1], cell.hidden_size)
-        hidden = state.recall(cell, "hidden", x, *shape)
-        if isinstance(cell, nn.LSTM):
-            y, (hidden, state[cell, "cell"]) = cell(rows, (hidden, state.recall(cell, "cell", x, *shape)))
-        else:
-            y, hidden = cell(rows, hidden)
-        state[cell, "hidden"] = hidden
-        return y.reshape(-1, *x.shape[1:3], cell.hidden_size) if x.dim() == 4 else y
+
+def side_by_side(layers: Sequence[Recurrent], inputs: Sequence[Tensor], state: State) -> list[Tensor]:
+    """Run recurrences of one size, each on its own input."""
+    outputs = _run([layer.onward for layer in layers], inputs, state)
+    backward = [layer.backward for layer in layers if layer.backward is not None]
+    if not backward:
+        return outputs
+    reversed_outputs = _run(backward, [state.reverse(x) for x in inputs], state)
+    return [torch.cat([y, state.reverse(other)], -1) for y, other in zip(outputs, reversed_outputs, strict=True)]
+
+
+def _run(cells: Sequence[nn.RNNBase], inputs: Sequence[Tensor], state: State) -> list[Tensor]:
+    first, width = inputs[0], cells[0].hidden_size
+    rows = [x.flatten(1, 2) if x.dim() == 4 else x for x in inputs]
+    starts = [state.recall(cell, "hidden", first, 1, rows[0].shape[1], width) for cell in cells]
+    if isinstance(cells[0], nn.GRU) and first.is_cpu and first.requires_grad:
+        outputs = run_together(cells, rows, starts)
+        state.update({(cell, "hidden"): y[-1:] for cell, y in zip(cells, outputs, strict=True)})
+    else:
+        outputs = [_run_one(cell, x, start, state) for cell, x, start in zip(cells, rows, starts, strict=True)]
+    return [y.reshape(-1, *first.shape[1:3], width) if first.dim() == 4 else y for y in outputs]
+
+
+def _run_one(cell: nn.RNNBase, x: Tensor, start: Tensor, state: State) -> Tensor:
+    if isinstance(cell, nn.LSTM):
+        memory = state.recall(cell, "cell", x, *start.shape)
+        y, (hidden, state[cell, "cell"]) = cell(x, (start, memory))
+    else:
+        y, hidden = cell(x, start)
+    state[cell, "hidden"] = hidden
+    return y
 
 
 class GroupedGRU(nn.Module):
@@ -93,8 +110,8 @@ class GroupedGRU(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         """(time, batch, width) -> the same."""
-        x = torch.cat([gru(part, state) for gru, part in zip(self.first, x.split(self.halves, -1), strict=True)], -1)
-        return torch.cat([gru(x[..., start::2], state) for start, gru in enumerate(self.second)], -1)
+        x = torch.cat(side_by_side(list(self.first), x.split(self.halves, -1), state), -1)
+        return torch.cat(side_by_side(list(self.second), [x[..., ::2], x[..., 1::2]], state), -1)
 
 
 class Activation(nn.Module):
