@@ -1,1 +1,1 @@
-"""Corpora. Each module has one `prepare`, whose arguments are the run's settings of the same names."""
+"""Corpora. Each is one subclass of `settings.CorpusSettings`, and `catalogue` lists them."""

@@ -3,17 +3,22 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field
 
-from taer_brain.corpora.layout import Layout, require_mono_model, size_note
+from taer_brain.corpora import demo
+from taer_brain.corpora.layout import Layout, size_note
+from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example, Recorded
 from taer_brain.data.pool import TRIES, Pool
 from taer_brain.errors import InputError
+from taer_brain.fields import Count, Positive, Range, Share, must_be, setting
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import random_start
@@ -23,7 +28,7 @@ EXPECTED = """\
   datasets/test_set/synthetic/no_reverb/clean/       clean_fileid_<N>.wav
   datasets/test_set/synthetic/no_reverb/noisy/       ..._fileid_<N>.wav
   from the branch interspeech2020/master, after `git lfs pull`"""
-CONDITIONS = ("no_reverb", "with_reverb")
+Condition = Literal["no_reverb", "with_reverb"]
 PEAK = 0.99
 GAP_SAMPLES = RATE // 5
 LEAST_ACTIVITY = 0.6
@@ -69,50 +74,55 @@ class ChallengeMixtures:
         return Example(f"fileid_{index}", gain * noisy[part, None], gain * clean[part])
 
 
-def prepare(
-    *,
-    data_folder: str,
-    test_condition: str,
-    train_mixtures: int,
-    valid_mixtures: int,
-    valid_share: float,
-    clip_seconds: float,
-    snr_db_range: tuple[float, float],
-    channels: int,
-    test_only: bool,
-    cache_folder: Path,
-) -> Corpus:
-    require_mono_model("DNS", channels)
-    if test_condition not in CONDITIONS or clip_seconds < 1:
-        raise InputError(f"test_condition must be {' or '.join(CONDITIONS)}, and clip_seconds at least 1")
-    layout = Layout(data_folder, EXPECTED)
-    test = _test_set(layout, test_condition, cache_folder)
-    notes = [f"Test condition: {test_condition}.", *size_note("test set", len(test), 150)]
-    if test_only:
-        return Corpus(None, None, test, notes)
-    # The synthesizer's own output has `clean` and `noise` too, but with `noisy` beside them.
-    homes = [folder.parent for folder in layout.folders("noise") if (folder.parent / "clean").is_dir()]
-    homes = [home for home in homes if not (home / "noisy").exists()]
-    if not homes:
-        raise layout.error("there are no source folders clean/ and noise/ side by side")
-    speech = hold_out_speakers(layout.audio("speech", [homes[0] / "clean"]), homes[0] / "clean", valid_share)
-    noise = hold_out_noises(layout.audio("noise", [homes[0] / "noise"]), valid_share)
-    train, valid = (
-        ChallengeMixtures(
-            Pool(index(voices, cache_folder), "speech", PEAK),
-            Pool(index(noises, cache_folder), "noise", PEAK),
-            count,
-            clip_seconds,
-            snr_db_range,
-        )
-        for voices, noises, count in zip(speech, noise, (train_mixtures, valid_mixtures), strict=True)
+class DNS(PublishedCorpus):
+    name = "dns"
+    title = "DNS Challenge 2020"
+    metrics = ("wb_pesq", "pesq", "stoi", "si_snr")
+    wer_reference = "recogniser"
+    demo = Demo(demo.dns, {"data_folder": "."}, {"train_mixtures": 24, "valid_mixtures": 4, "clip_seconds": 4.0})
+
+    train_mixtures: Count = setting(360000, "clips per epoch, of which training takes segment_seconds each")
+    valid_mixtures: Count = setting(600, "fixed clips to validate on")
+    valid_share: Share = setting(0.02, "of the readers and noises are held out for validation")
+    clip_seconds: Annotated[Positive, Field(ge=1), must_be("a number, one or more")] = setting(30, "of each clip")
+    snr_db_range: Range = setting(
+        (-5, 15), "whole numbers, the upper bound excluded, as in the challenge's synthesizer"
     )
-    return Corpus(train, valid, test, notes + size_note("speech folder", sum(map(len, speech)), 65348))
+    test_condition: Condition = setting("no_reverb", "the test set: no_reverb or with_reverb")
+
+    def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
+        self.require_mono_model(channels)
+        layout = Layout(self.data_folder, EXPECTED)
+        test = _test_set(layout, self.test_condition, cache_folder)
+        notes = [f"Test condition: {self.test_condition}.", *size_note("test set", len(test), 150)]
+        if test_only:
+            return Corpus(None, None, test, notes)
+        # The synthesizer's own output has `clean` and `noise` too, but with `noisy` beside them.
+        homes = [folder.parent for folder in layout.folders("noise") if (folder.parent / "clean").is_dir()]
+        homes = [home for home in homes if not (home / "noisy").exists()]
+        if not homes:
+            raise layout.error("there are no source folders clean/ and noise/ side by side")
+        speech = hold_out_speakers(layout.audio("speech", [homes[0] / "clean"]), homes[0] / "clean", self.valid_share)
+        noise = hold_out_noises(layout.audio("noise", [homes[0] / "noise"]), self.valid_share)
+        train, valid = (
+            ChallengeMixtures(
+                Pool(index(voices, cache_folder), "speech", PEAK),
+                Pool(index(noises, cache_folder), "noise", PEAK),
+                count,
+                self.clip_seconds,
+                self.snr_db_range,
+            )
+            for voices, noises, count in zip(speech, noise, (self.train_mixtures, self.valid_mixtures), strict=True)
+        )
+        return Corpus(train, valid, test, notes + size_note("speech folder", sum(map(len, speech)), 65348))
+
+
+prepare = DNS.from_keywords
 
 
 def _test_set(layout: Layout, condition: str, cache: Path) -> Recorded:
     homes = layout.folders(condition)
-    if not homes and (layout.root / "noisy").is_dir() and not layout.folders("|".join(CONDITIONS)):
+    if not homes and (layout.root / "noisy").is_dir() and not layout.folders("|".join(get_args(Condition))):
         homes = [layout.root]
     if len(homes) != 1:
         raise layout.error(f"there must be one test set called {condition}, and there are {len(homes)}")

@@ -4,103 +4,84 @@ from dataclasses import replace
 from pathlib import Path
 
 from taer_brain.corpora.layout import Layout
-from taer_brain.corpora.sources import Sources, Weights
+from taer_brain.corpora.sources import SourceFolders
 from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures, Recorded
 from taer_brain.data.manifests import read_manifest, require_apart
 from taer_brain.errors import InputError
+from taer_brain.fields import Count, Location, Range, Share, setting
 from taer_brain.simulation.mixing import Mixer
+from taer_brain.simulation.settings import SceneSettings
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
 MIXING_SETTINGS = (
-    *("train_mixtures", "valid_mixtures", "min_speech_range_db", "snr_db_range", "clean_share", "noise_only_share"),
-    *("reverb_share", "band_limit_share", "clipping_share", "room_tone_share", "rounding_share"),
-    *("speech_weights", "noise_weights"),
+    *SceneSettings.model_fields,
+    *("train_mixtures", "valid_mixtures", "min_speech_range_db", "speech_weights", "noise_weights"),
 )
 
 
-def prepare(
-    *,
-    speech_folder: str | None,
-    noise_folder: str | None,
-    valid_speech_folder: str | None,
-    valid_noise_folder: str | None,
-    clean_folder: str | None,
-    noisy_folder: str | None,
-    valid_share: float,
-    train_mixtures: int,
-    valid_mixtures: int,
-    min_speech_range_db: float,
-    snr_db_range: tuple[float, float],
-    clean_share: float,
-    noise_only_share: float,
-    reverb_share: float,
-    band_limit_share: float,
-    clipping_share: float,
-    channels: int,
-    cache_folder: Path,
-    room_tone_share: float = 0.0,
-    rounding_share: float = 0.0,
-    speech_weights: Weights = None,
-    noise_weights: Weights = None,
-    train_manifest: str | None = None,
-    valid_manifest: str | None = None,
-    test_manifest: str | None = None,
-    data_folder: str | None = None,
-    test_only: bool = False,
-) -> Corpus:
-    def listed(manifest: str, blind_ok: bool = False) -> Recorded:
-        return read_manifest(
-            Path(manifest), Path(data_folder) if data_folder else None, channels, cache_folder, blind_ok
-        )
+class Folders(SceneSettings, SourceFolders):
+    """For `taer train`."""
 
-    test = listed(test_manifest, blind_ok=True) if test_manifest else None
-    if test_only:
-        return Corpus(None, None, test)
-    mixing = speech_folder or noise_folder or valid_speech_folder or valid_noise_folder
-    if [bool(mixing), bool(clean_folder or noisy_folder), bool(train_manifest)].count(True) != 1:
-        raise InputError(
-            "give either --speech and --noise, to mix on the fly, or --clean and --noisy, for pairs, "
-            "or --train and --valid, for manifests"
-        )
-    dev = listed(valid_manifest) if valid_manifest else None
-    if not mixing:
-        if train_manifest and dev is None:
+    name = "folders"
+    title = "the user's folders"
+
+    clean_folder: Location = setting(None, "targets of pairs")
+    noisy_folder: Location = setting(None, "inputs of pairs, under the same names")
+    train_manifest: Location = setting(None, "pairs to train on: SpeechBrain's JSON or CSV, or a Kaldi folder")
+    valid_manifest: Location = setting(None, "pairs to validate on")
+    test_manifest: Location = setting(None, "pairs to score after training")
+    data_folder: Location = setting(None, "where a manifest's relative paths start; by default, beside it")
+
+    train_mixtures: Count = setting(10000, "per epoch")
+    valid_mixtures: Count = setting(200, "fixed mixtures to validate on")
+    # Short clips differ from calls in these defaults alone.
+    snr_db_range: Range = SceneSettings.with_default("snr_db_range", (-5, 25))
+    noise_only_share: Share = SceneSettings.with_default("noise_only_share", 0.02)
+    clean_share: Share = SceneSettings.with_default("clean_share", 0.04)
+    rounding_share: Share = SceneSettings.with_default("rounding_share", 0)
+
+    def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
+        def listed(manifest: Path | None, blind_ok: bool = False) -> Recorded | None:
+            return read_manifest(manifest, self.data_folder, channels, cache_folder, blind_ok) if manifest else None
+
+        test = listed(self.test_manifest, blind_ok=True)
+        if test_only:
+            return Corpus(None, None, test)
+        mixing = any((self.speech_folder, self.noise_folder, self.valid_speech_folder, self.valid_noise_folder))
+        paired = any((self.clean_folder, self.noisy_folder))
+        if mixing + paired + bool(self.train_manifest) != 1:
+            raise InputError(
+                "give either --speech and --noise, to mix on the fly, or --clean and --noisy, for pairs, "
+                "or --train and --valid, for manifests"
+            )
+        if mixing:
+            return self._mixed(cache_folder, channels, test)
+        train, valid = listed(self.train_manifest), listed(self.valid_manifest)
+        if train is None:
+            valid_share = self.valid_share if valid is None else None
+            train, held = _pairs(self.clean_folder, self.noisy_folder, valid_share, channels, cache_folder)
+            valid = valid or held
+        if valid is None:
             raise InputError("--train needs --valid, a manifest of other speakers and noises")
-        if train_manifest:
-            train = listed(train_manifest)
-        else:
-            train, held = _pairs(clean_folder, noisy_folder, None if dev else valid_share, channels, cache_folder)
-            dev = dev or held
-        assert dev is not None
-        require_apart(train, dev, test)
-        return Corpus(train, dev, test, [f"Pairs: {len(train):,} to train, {len(dev):,} to validate"], MIXING_SETTINGS)
-    if dev is not None:
-        raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
-    if channels != 1:
-        raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
-    sources = Sources(cache_folder, valid_share)
-    speech, valid_speech = sources.speech(speech_folder, valid_speech_folder, speech_weights, min_speech_range_db)
-    noise, valid_noise = sources.noise(noise_folder, valid_noise_folder, noise_weights)
-    mixer = Mixer(
-        speech,
-        noise,
-        snr_db=snr_db_range,
-        clean_share=clean_share,
-        noise_only_share=noise_only_share,
-        reverb_share=reverb_share,
-        band_limit_share=band_limit_share,
-        clipping_share=clipping_share,
-        room_tone_share=room_tone_share,
-        rounding_share=rounding_share,
-    )
-    valid_mixer = replace(mixer, speech=valid_speech, noise=valid_noise, vary_voices=False)
-    return Corpus(Mixtures(mixer, train_mixtures), Mixtures(valid_mixer, valid_mixtures), test, sources.notes)
+        require_apart(train, valid, test)
+        notes = [f"Pairs: {len(train):,} to train, {len(valid):,} to validate"]
+        return Corpus(train, valid, test, notes, MIXING_SETTINGS)
+
+    def _mixed(self, cache_folder: Path, channels: int, test: Recorded | None) -> Corpus:
+        if self.valid_manifest:
+            raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
+        if channels != 1:
+            raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
+        train, valid, notes = self.sources(cache_folder)
+        mixer = Mixer(*train, self.snr_db_range, **self.model_dump(include=set(vars(Mixer))))
+        valid_mixer = replace(mixer, speech=valid.speech, noise=valid.noise, vary_voices=False)
+        return Corpus(Mixtures(mixer, self.train_mixtures), Mixtures(valid_mixer, self.valid_mixtures), test, notes)
 
 
 def _pairs(
-    clean_folder: str | None, noisy_folder: str | None, valid_share: float | None, channels: int, cache: Path
+    clean_folder: Path | None, noisy_folder: Path | None, valid_share: float | None, channels: int, cache: Path
 ) -> tuple[Recorded, Recorded | None]:
     """The pairs to train on and, with a `valid_share`, those held out."""
     clean, noisy = Layout(clean_folder, PAIRED, "--clean"), Layout(noisy_folder, PAIRED, "--noisy")

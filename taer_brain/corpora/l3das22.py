@@ -4,7 +4,9 @@ import re
 from pathlib import Path
 
 from taer_brain.audio.reading import find_audio
+from taer_brain.corpora import demo
 from taer_brain.corpora.layout import Layout, size_note
+from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.simulator import MARKER
 from taer_brain.data.clips import index
 from taer_brain.data.corpus import Corpus
@@ -21,26 +23,40 @@ SPLITS = {"train": r"train_?\d.*", "dev": "dev", "test": "test"}
 FULL_SIZES = {"train": 37398, "dev": 2362, "test": 2189}
 
 
-def prepare(*, data_folder: str, channels: int, test_only: bool, cache_folder: Path) -> Corpus:
-    if channels not in (1, 4, 8):
-        raise InputError(f"L3DAS22 gives 8 channels (A and B), 4 (A) or 1 (A's W), not {channels}; choose one of those")
-    layout = Layout(data_folder, EXPECTED)
-    prefix = r"L3DAS\d*_Task1_" if layout.folders(r"L3DAS\d*_Task1_.+") else ""
-    folders = {split: layout.folders(prefix + pattern) for split, pattern in SPLITS.items()}
-    notes = [read_text(marker).strip() for marker in [layout.root / MARKER] if marker.is_file()]
-    simulated, tested = bool(notes), "test" if folders["test"] or not folders["dev"] else "dev"
-    if tested == "dev":
-        notes.append("There is no test split (the official script deletes it), so the scores are those of dev.")
-    pairs = {}
-    for split in dict.fromkeys([tested] if test_only else ["train", "dev", tested]):
-        pairs[split] = _pairs(layout, split, folders[split], "AB" if channels == 8 else "A", cache_folder)
-        notes += [] if simulated else size_note(f"{split} split", len(pairs[split]), FULL_SIZES[split])
-    layout.by_key((Path(pair.inputs[0].path) for pair in pairs[tested]), lambda file: file.stem)
-    texts = texts_beside(Path(pair.target.path) for pair in pairs[tested] if pair.target)
-    test = Recorded(pairs[tested], texts, channels)
-    if test_only:
-        return Corpus(None, None, test, notes)
-    return Corpus(Recorded(pairs["train"], channels=channels), Recorded(pairs["dev"], channels=channels), test, notes)
+class L3DAS22(PublishedCorpus):
+    name = "l3das22"
+    title = "L3DAS22 Task 1"
+    channels = 8  # microphones A and B
+    causal = False  # the dry target leads the mixture
+    metrics = ("stoi", "wer", "task_metric")
+    wer_reference = "recogniser"  # as in the challenge
+    demo = Demo(demo.l3das22, {"data_folder": "."}, {})
+
+    def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
+        if channels not in (1, 4, 8):
+            raise InputError(f"L3DAS22 gives 8 channels (A and B), 4 (A) or 1 (A's W), not {channels}; choose one")
+        layout = Layout(self.data_folder, EXPECTED)
+        prefix = r"L3DAS\d*_Task1_" if layout.folders(r"L3DAS\d*_Task1_.+") else ""
+        folders = {split: layout.folders(prefix + pattern) for split, pattern in SPLITS.items()}
+        notes = [read_text(marker).strip() for marker in [layout.root / MARKER] if marker.is_file()]
+        simulated, tested = bool(notes), "test" if folders["test"] or not folders["dev"] else "dev"
+        if tested == "dev":
+            notes.append("There is no test split (the official script deletes it), so the scores are those of dev.")
+        pairs = {}
+        for split in dict.fromkeys([tested] if test_only else ["train", "dev", tested]):
+            pairs[split] = _pairs(layout, split, folders[split], "AB" if channels == 8 else "A", cache_folder)
+            notes += [] if simulated else size_note(f"{split} split", len(pairs[split]), FULL_SIZES[split])
+        layout.by_key((Path(pair.inputs[0].path) for pair in pairs[tested]), lambda file: file.stem)
+        texts = texts_beside(Path(pair.target.path) for pair in pairs[tested] if pair.target)
+        test = Recorded(pairs[tested], texts, channels)
+        if test_only:
+            return Corpus(None, None, test, notes)
+        return Corpus(
+            Recorded(pairs["train"], channels=channels), Recorded(pairs["dev"], channels=channels), test, notes
+        )
+
+
+prepare = L3DAS22.from_keywords
 
 
 def _pairs(layout: Layout, split: str, folders: list[Path], microphones: str, cache: Path) -> list[Pair]:

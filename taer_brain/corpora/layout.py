@@ -99,8 +99,3 @@ def _tree(folder: Path, depth: int = 1) -> list[str]:
 def size_note(what: str, count: int, full: int) -> list[str]:
     """A note for the results if a set is not the size that the paper's figures come from."""
     return [] if count == full else [f"The {what} has {count:,} files, and the whole corpus has {full:,}."]
-
-
-def require_mono_model(corpus: str, channels: int) -> None:
-    if channels != 1:
-        raise InputError(f"{corpus} is a mono corpus and the model needs {channels} channels; choose a mono model")

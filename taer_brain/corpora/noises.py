@@ -25,14 +25,14 @@ def _noise_files(layout: Layout, most: int) -> list[Path]:
     return [file for file in files if file.stem in chosen]
 
 
-def training_noise(folder: str | None, cache: Path) -> tuple[Pool, Pool]:
+def training_noise(folder: Path | None, cache: Path) -> tuple[Pool, Pool]:
     """A fixed 20,000 of the DNS Challenge's noises, with a twentieth held out for validation."""
     layout = Layout(folder, "  noise/, from the DNS Challenge's datasets/, or any folder of noise", "--noise_folder")
     train, valid = hold_out_noises(_noise_files(layout, TRAINING_NOISES), 0.05)
     return Pool(index(train, cache), "training noise"), Pool(index(valid, cache), "validation noise")
 
 
-def musan(folder: str | None, cache: Path) -> Pool:
+def musan(folder: Path | None, cache: Path) -> Pool:
     """A fixed 50 of MUSAN's noises; the paper does not list its own."""
     layout = Layout(folder, "  musan/noise/{free-sound,sound-bible}/noise-*.wav", "--musan_folder")
     if not layout.folders("noise") and layout.folders("speech|music"):
@@ -40,7 +40,7 @@ def musan(folder: str | None, cache: Path) -> Pool:
     return Pool(index(_noise_files(layout, MUSAN_NOISES), cache), "MUSAN noise")
 
 
-def set_a(noisex_folder: str | None, chime3_folder: str | None, cache: Path) -> dict[str, Pool]:
+def set_a(noisex_folder: Path | None, chime3_folder: Path | None, cache: Path) -> dict[str, Pool]:
     """NOISEX-92's babble and first factory, and channel 1 of CHiME-3's cafeteria backgrounds."""
     noisex = Layout(noisex_folder, "  babble and factory1 (or factory), as .wav or .mat", "--noisex_folder")
     chime = Layout(chime3_folder, "  data/audio/16kHz/backgrounds/BGD_<date>_<n>_CAF.CH1.wav", "--chime3_folder")

@@ -3,34 +3,59 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from taer_brain.corpora.layout import ANY_AUDIO, Layout
+from taer_brain.corpora.settings import CorpusSettings
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import decode_once
 from taer_brain.data.pool import Pool, WeightedPools
 from taer_brain.errors import InputError
+from taer_brain.fields import Amount, Location, Share, Weights, setting
 from taer_brain.framing import RATE
 
-Weights = Mapping[str, float] | None
 Pools = tuple[Pool | WeightedPools, Pool | WeightedPools]  # for training and for validation
 
 
+class Sources(NamedTuple):
+    speech: Pool | WeightedPools
+    noise: Pool | WeightedPools
+
+
+class SourceFolders(CorpusSettings):
+    """The settings of every corpus that is mixed from the user's folders."""
+
+    speech_folder: Location = setting(None, "clean speech to mix")
+    noise_folder: Location = setting(None, "noise to mix")
+    valid_speech_folder: Location = setting(None, "other speakers, for validation")
+    valid_noise_folder: Location = setting(None, "other noises, for validation")
+    valid_share: Share = setting(0.05, "of the speakers and noises are held out, where no validation folder is given")
+    speech_weights: Weights = setting(
+        None, "how often each folder directly under --speech is drawn: '{read: 4, sung: 1}'"
+    )
+    noise_weights: Weights = setting(None, "the same for --noise")
+    min_speech_range_db: Amount = setting(0, "leave out speech whose pauses lie less than this below its loud parts")
+
+    def sources(self, cache_folder: Path, rate: int = RATE) -> tuple[Sources, Sources, list[str]]:
+        """Those for training, those for validation, and a note on the size of each."""
+        loader = _Loader(cache_folder, self.valid_share, rate)
+        speech, valid_speech = loader.pools(
+            "speech", self.speech_folder, self.valid_speech_folder, self.speech_weights, self.min_speech_range_db
+        )
+        noise, valid_noise = loader.pools("noise", self.noise_folder, self.valid_noise_folder, self.noise_weights)
+        return Sources(speech, noise), Sources(valid_speech, valid_noise), loader.notes
+
+
 @dataclass
-class Sources:
+class _Loader:
     cache_folder: Path
     valid_share: float
-    rate: int = RATE
+    rate: int
     notes: list[str] = field(default_factory=list)
     _trained_on: set[Path] = field(default_factory=set)
 
-    def speech(self, folder: str | None, valid_folder: str | None, weights: Weights, least_range_db: float) -> Pools:
-        return self._pools("speech", folder, valid_folder, weights, least_range_db)
-
-    def noise(self, folder: str | None, valid_folder: str | None, weights: Weights) -> Pools:
-        return self._pools("noise", folder, valid_folder, weights, 0.0)
-
-    def _pools(
-        self, kind: str, folder: str | None, valid_folder: str | None, weights: Weights, least_db: float
+    def pools(
+        self, kind: str, folder: Path | None, valid_folder: Path | None, weights: Weights, least_db: float = 0
     ) -> Pools:
         layout = Layout(folder, ANY_AUDIO, f"--{kind}")
         files = layout.audio(kind)

@@ -3,16 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from numpy.random import Generator
 
-from taer_brain.corpora import noises
+from taer_brain.corpora import demo, noises
 from taer_brain.corpora.layout import Layout, size_note
+from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
+from taer_brain.fields import Count, Location, Range, setting
 from taer_brain.framing import RATE
 from taer_brain.simulation import images
 from taer_brain.simulation.draws import generator, random_start
@@ -54,46 +57,61 @@ class Scenes:
         return Example(name, noisy[:, : self.channels], early[:, 0], text, speech_image=early if oracles else None)
 
 
-def prepare(
-    *,
-    data_folder: str,
-    noise_folder: str | None,
-    musan_folder: str | None,
-    array: str,
-    rt60_range: tuple[float, float],
-    snr_db_range: tuple[float, float],
-    test_snr_db_range: tuple[float, float],
-    train_mixtures: int,
-    valid_mixtures: int,
-    test_mixtures: int,
-    train_rooms: int,
-    valid_rooms: int,
-    channels: int,
-    test_only: bool,
-    cache_folder: Path,
-) -> Corpus:
-    if array not in ("circle", "line"):
-        raise InputError(f"array must be circle or line, not {array!r}")
-    if channels not in (1, MICROPHONES):
-        raise InputError(
-            f"the arrays have 7 microphones, and the model needs {channels}; use 7, or 1 for the reference"
-        )
-    layout, spec = Layout(data_folder, EXPECTED), RoomSpec(array, (float(rt60_range[0]), float(rt60_range[1])))
-    notes = [f"The rooms are simulated. Array: {array}."]
-    plans = {"test-clean": (noises.musan(musan_folder, cache_folder), test_snr_db_range, test_mixtures, test_mixtures)}
-    if not test_only:
-        train_noise, valid_noise = noises.training_noise(noise_folder, cache_folder)
-        plans["train-clean-100"] = (train_noise, snr_db_range, train_mixtures, train_rooms)
-        plans["dev-clean"] = (valid_noise, snr_db_range, valid_mixtures, valid_rooms)
-    speech = {}
-    for split in plans:  # every folder is checked before the first room is computed
-        files = layout.audio(f"audio in {split}", layout.folders(split))
-        speech[split] = index([files[n] for n in generator(0, split, 1, 0).permutation(len(files))], cache_folder)
-        layout.require_channels(speech[split], 1)
-        notes += size_note(f"split {split}", len(files), FULL_SIZES[split])
-    sets = {
-        split: Scenes(speech[split], pool, Bank(spec, split, rooms, cache_folder), snr_db, count, channels)
-        for split, (pool, snr_db, count, rooms) in plans.items()
-    }
-    sets["test-clean"].texts = texts_beside(Path(clip.path) for clip in speech["test-clean"])
-    return Corpus(sets.get("train-clean-100"), sets.get("dev-clean"), sets["test-clean"], notes)
+class SpatialLibriSpeech(PublishedCorpus):
+    name = "spatial_librispeech"
+    title = "Spatial LibriSpeech"
+    channels = MICROPHONES
+    metrics = ("pesq", "estoi", "si_snr", "dnsmos")
+    demo = Demo(
+        demo.spatial_librispeech,
+        {"data_folder": ".", "noise_folder": "dns", "musan_folder": "musan"},
+        {
+            "train_mixtures": 24,
+            "valid_mixtures": 4,
+            "test_mixtures": 3,
+            "train_rooms": 4,
+            "valid_rooms": 1,
+            "rt60_range": [0.1, 0.4],
+        },
+    )
+
+    noise_folder: Location = setting(None, "the DNS Challenge's noise, for training")
+    musan_folder: Location = setting(None, "MUSAN, for testing")
+    array: Literal["circle", "line"] = setting("circle", "of seven microphones: circle or line")
+    train_mixtures: Count = setting(FULL_SIZES["train-clean-100"], "per epoch; by default, each utterance once")
+    valid_mixtures: Count = setting(FULL_SIZES["dev-clean"], "fixed mixtures to validate on")
+    test_mixtures: Count = setting(200, "each in a room of its own")
+    train_rooms: Count = setting(2000, "rooms that training draws from")
+    valid_rooms: Count = setting(200, "rooms that validation draws from")
+    rt60_range: Range = setting((0.1, 1.0), "reverberation time, in seconds")
+    snr_db_range: Range = setting((-5, 10), "of training and validation")
+    test_snr_db_range: Range = setting((-5, 5), "of the test")
+
+    def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
+        if channels not in (1, MICROPHONES):
+            raise InputError(
+                f"the arrays have 7 microphones, and the model needs {channels}; use 7, or 1 for the reference"
+            )
+        layout, spec = Layout(self.data_folder, EXPECTED), RoomSpec(self.array, self.rt60_range)
+        notes = [f"The rooms are simulated. Array: {self.array}."]
+        test_noise = noises.musan(self.musan_folder, cache_folder)
+        plans = {"test-clean": (test_noise, self.test_snr_db_range, self.test_mixtures, self.test_mixtures)}
+        if not test_only:
+            train_noise, valid_noise = noises.training_noise(self.noise_folder, cache_folder)
+            plans["train-clean-100"] = (train_noise, self.snr_db_range, self.train_mixtures, self.train_rooms)
+            plans["dev-clean"] = (valid_noise, self.snr_db_range, self.valid_mixtures, self.valid_rooms)
+        speech = {}
+        for split in plans:  # every folder is checked before the first room is computed
+            files = layout.audio(f"audio in {split}", layout.folders(split))
+            speech[split] = index([files[n] for n in generator(0, split, 1, 0).permutation(len(files))], cache_folder)
+            layout.require_channels(speech[split], 1)
+            notes += size_note(f"split {split}", len(files), FULL_SIZES[split])
+        sets = {
+            split: Scenes(speech[split], pool, Bank(spec, split, rooms, cache_folder), snr_db, count, channels)
+            for split, (pool, snr_db, count, rooms) in plans.items()
+        }
+        sets["test-clean"].texts = texts_beside(Path(clip.path) for clip in speech["test-clean"])
+        return Corpus(sets.get("train-clean-100"), sets.get("dev-clean"), sets["test-clean"], notes)
+
+
+prepare = SpatialLibriSpeech.from_keywords

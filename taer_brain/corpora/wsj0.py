@@ -9,14 +9,16 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from taer_brain.audio.reading import find_audio
-from taer_brain.corpora import noises
-from taer_brain.corpora.layout import Layout, require_mono_model, size_note
+from taer_brain.corpora import demo, noises
+from taer_brain.corpora.layout import Layout, size_note
+from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.splits import fixed_choice, hold_out
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
+from taer_brain.fields import Count, Location, Range, setting
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import generator, random_start
@@ -62,67 +64,85 @@ class NoisyUtterances:
         return Example(name, noisy[part, None], clean[part], groups=groups)
 
 
-def prepare(
-    *,
-    data_folder: str,
-    noise_folder: str | None,
-    noisex_folder: str | None,
-    chime3_folder: str | None,
-    musan_folder: str | None,
-    train_mixtures: int,
-    valid_mixtures: int,
-    test_mixtures: int,
-    snr_db_range: tuple[float, float],
-    channels: int,
-    test_only: bool,
-    cache_folder: Path,
-) -> Corpus:
-    require_mono_model("WSJ0", channels)
-    layout = Layout(data_folder, EXPECTED)
-    names = _si84(layout)
-    speakers = {name[:3] for name in names}
-    if len(speakers) < 2:
-        raise layout.error("the index lists fewer than two speakers")
-    held = fixed_choice(speakers, min(TEST_SPEAKERS, len(speakers) // 2))
-    notes = [f"Test speakers: {', '.join(sorted(held))}.", *size_note("SI-84 index", len(names), 7138)]
-    sets: dict[str, dict[str, Pool]] = {}
-    if noisex_folder or chime3_folder:
-        sets["Set-A"] = noises.set_a(noisex_folder, chime3_folder, cache_folder)
-    if musan_folder:
-        sets["Set-B"] = {"MUSAN": noises.musan(musan_folder, cache_folder)}
-    if not sets:
-        raise InputError(
-            "testing needs --noisex_folder and --chime3_folder (Set-A), --musan_folder (Set-B), or all three"
-        )
-    notes += [f"{name} is left out: its noise folder was not given." for name in ("Set-A", "Set-B") if name not in sets]
-    conditions = [
-        Condition(pool, [snr], (name, f"{name} {snr} dB", f"{name} {kind} {snr} dB"))
-        for name, pools in sets.items()
-        for kind, pool in pools.items()
-        for snr in TEST_SNRS_DB
-    ]
-    files = _audio(layout)
-
-    def clips(wanted: Sequence[str]) -> list[Clip]:
-        if missing := [name for name in wanted if name not in files]:
-            raise layout.error(f"{len(missing)} utterance(s) of the index are missing, such as {missing[0]}.wv1")
-        found = index(
-            [files[wanted[n]] for n in generator(0, "utterances", 0, 0).permutation(len(wanted))], cache_folder
-        )
-        layout.require_channels(found, 1)
-        return found
-
-    test = NoisyUtterances(clips([name for name in names if name[:3] in held]), conditions, test_mixtures)
-    if test_only:
-        return Corpus(None, None, test, notes)
-    split = hold_out([name for name in names if name[:3] not in held], str, VALID_SHARE, "an utterance")
-    snrs_db = range(round(snr_db_range[0]), round(snr_db_range[1]) + 1)
-    pools, counts = noises.training_noise(noise_folder, cache_folder), (train_mixtures, valid_mixtures)
-    train, valid = (
-        NoisyUtterances(clips(part), [Condition(pool, snrs_db)], count)
-        for part, pool, count in zip(split, pools, counts, strict=True)
+class WSJ0(PublishedCorpus):
+    name = "wsj0"
+    title = "WSJ0 SI-84"
+    metrics = ("pesq", "estoi", "si_snr", "dnsmos")
+    wer_reference = "recogniser"
+    demo = Demo(
+        demo.wsj0,
+        {
+            "data_folder": ".",
+            "noise_folder": "dns",
+            "noisex_folder": "noisex92",
+            "chime3_folder": "CHiME3",
+            "musan_folder": "musan",
+        },
+        {"train_mixtures": 24, "valid_mixtures": 4, "test_mixtures": 1},
     )
-    return Corpus(train, valid, test, notes)
+
+    noise_folder: Location = setting(None, "the DNS Challenge's noise, for training")
+    noisex_folder: Location = setting(None, "NOISEX-92, for Set-A")
+    chime3_folder: Location = setting(None, "CHiME-3, for Set-A")
+    musan_folder: Location = setting(None, "MUSAN, for Set-B")
+    train_mixtures: Count = setting(150000, "per epoch")
+    valid_mixtures: Count = setting(10000, "fixed mixtures to validate on")
+    test_mixtures: Count = setting(400, "per noise and SNR")
+    snr_db_range: Range = setting((-5, 0), "of training and validation, in steps of 1 dB")
+
+    def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
+        self.require_mono_model(channels)
+        layout = Layout(self.data_folder, EXPECTED)
+        names = _si84(layout)
+        speakers = {name[:3] for name in names}
+        if len(speakers) < 2:
+            raise layout.error("the index lists fewer than two speakers")
+        held = fixed_choice(speakers, min(TEST_SPEAKERS, len(speakers) // 2))
+        notes = [f"Test speakers: {', '.join(sorted(held))}.", *size_note("SI-84 index", len(names), 7138)]
+        sets: dict[str, dict[str, Pool]] = {}
+        if self.noisex_folder or self.chime3_folder:
+            sets["Set-A"] = noises.set_a(self.noisex_folder, self.chime3_folder, cache_folder)
+        if self.musan_folder:
+            sets["Set-B"] = {"MUSAN": noises.musan(self.musan_folder, cache_folder)}
+        if not sets:
+            raise InputError(
+                "testing needs --noisex_folder and --chime3_folder (Set-A), --musan_folder (Set-B), or all three"
+            )
+        notes += [
+            f"{name} is left out: its noise folder was not given." for name in ("Set-A", "Set-B") if name not in sets
+        ]
+        conditions = [
+            Condition(pool, [snr], (name, f"{name} {snr} dB", f"{name} {kind} {snr} dB"))
+            for name, pools in sets.items()
+            for kind, pool in pools.items()
+            for snr in TEST_SNRS_DB
+        ]
+        files = _audio(layout)
+
+        def clips(wanted: Sequence[str]) -> list[Clip]:
+            if missing := [name for name in wanted if name not in files]:
+                raise layout.error(f"{len(missing)} utterance(s) of the index are missing, such as {missing[0]}.wv1")
+            found = index(
+                [files[wanted[n]] for n in generator(0, "utterances", 0, 0).permutation(len(wanted))], cache_folder
+            )
+            layout.require_channels(found, 1)
+            return found
+
+        test = NoisyUtterances(clips([name for name in names if name[:3] in held]), conditions, self.test_mixtures)
+        if test_only:
+            return Corpus(None, None, test, notes)
+        split = hold_out([name for name in names if name[:3] not in held], str, VALID_SHARE, "an utterance")
+        snrs_db = range(round(self.snr_db_range[0]), round(self.snr_db_range[1]) + 1)
+        pools = noises.training_noise(self.noise_folder, cache_folder)
+        counts = (self.train_mixtures, self.valid_mixtures)
+        train, valid = (
+            NoisyUtterances(clips(part), [Condition(pool, snrs_db)], count)
+            for part, pool, count in zip(split, pools, counts, strict=True)
+        )
+        return Corpus(train, valid, test, notes)
+
+
+prepare = WSJ0.from_keywords
 
 
 def _si84(layout: Layout) -> list[str]:

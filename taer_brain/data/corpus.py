@@ -8,6 +8,7 @@ from typing import Any
 from taer_brain.data.clips import Clip
 from taer_brain.data.datasets import ExampleSet
 from taer_brain.data.examples import Examples, Recorded
+from taer_brain.data.lanes import SceneStream
 from taer_brain.data.manifests import write_manifest
 from taer_brain.data.pool import Pool
 from taer_brain.framing import RATE
@@ -24,7 +25,7 @@ class Corpus:
     valid: Any
     test: Examples | None
     notes: list[str] = field(default_factory=list)  # what a reader of the results must know about the data
-    unused: tuple[str, ...] = ()  # settings of `prepare` that do not apply to this data, so that a flag is refused
+    unused: tuple[str, ...] = ()  # settings that do not apply to this data, so that a flag is refused
 
     def datasets(
         self, seed: int = 0, segment_seconds: float | None = None, max_data_hours: float | None = None
@@ -39,6 +40,8 @@ class Corpus:
             train.seed = seed
             train.samples = None if segment_seconds is None else max(1, round(segment_seconds * RATE))
             sets["train"] = train if max_data_hours is None else train.capped(max_data_hours)
+        elif isinstance(train, SceneStream):
+            sets["train"] = train.cut(segment_seconds, max_data_hours)
         return sets
 
     def write_manifests(self, folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -12,6 +12,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from taer_brain.data.examples import Example
+from taer_brain.errors import InputError
+from taer_brain.fields import Count, Positive, Settings, Share, setting
 from taer_brain.framing import FRAMES_PER_SECOND
 from taer_brain.simulation.augment import log_uniform
 from taer_brain.simulation.calls import Calls
@@ -31,26 +33,39 @@ class Drawn(NamedTuple):
     lead: Tensor  # (samples,): noise that it follows, or nothing
 
 
+class StreamSettings(Settings):
+    steps_per_epoch: Count = setting(1000, "the scenes are endless, so an epoch is so many steps")
+    long_scene_share: Share = setting(0.1, "of scenes are long; the others last one to three segments")
+    longest_scene_seconds: Positive = setting(80, "of a long scene")
+    unmute_share: Share = setting(0.3, "of scenes start after some seconds of digital silence")
+    waiting_share: Share = setting(0.25, "of the others start after 4 to 14 s of their noise, which spares first words")
+
+
 @dataclass
 class SceneStream:
     """Endless scenes. Most are short, so that cold starts stay good; the long ones take about half the time."""
 
     calls: Calls
-    segment_hops: int
-    long_share: float
-    most_segments: int
-    unmute_share: float  # of the scenes, which start from the state that a mute leaves
-    waiting_share: float  # of the others, which start from the state that seconds of their noise leave
-    steps_per_epoch: int
+    settings: StreamSettings
+    segment_hops: int = 2 * FRAMES_PER_SECOND
+
+    @property
+    def steps_per_epoch(self) -> int:
+        return self.settings.steps_per_epoch
+
+    def cut(self, segment_seconds: float | None, max_data_hours: float | None) -> "SceneStream":
+        if segment_seconds is None or segment_seconds < 0.1 or max_data_hours is not None:
+            raise InputError("calls are endless and are cut into segments; give segment_seconds, and no max_data_hours")
+        return replace(self, segment_hops=round(segment_seconds * FRAMES_PER_SECOND))
 
     def draw(self, rng: Generator) -> Drawn:
-        shortest_long = min(MOST_SHORT_SEGMENTS + 1, self.most_segments)
-        if rng.random() < self.long_share:
-            segments = int(log_uniform(rng, shortest_long, self.most_segments + 1))
+        most_segments = max(1, round(self.settings.longest_scene_seconds * FRAMES_PER_SECOND / self.segment_hops))
+        if rng.random() < self.settings.long_scene_share:
+            segments = int(log_uniform(rng, min(MOST_SHORT_SEGMENTS + 1, most_segments), most_segments + 1))
         else:
-            segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, self.most_segments) + 1))
-        unmuted = rng.random() < self.unmute_share
-        waits = not unmuted and rng.random() < self.waiting_share
+            segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, most_segments) + 1))
+        unmuted = rng.random() < self.settings.unmute_share
+        waits = not unmuted and rng.random() < self.settings.waiting_share
         lead_hops = int(log_uniform(rng, *WAITING_HOPS)) if waits else 0
         hesitates = (unmuted or waits) and rng.random() < HESITATION_SHARE
         opening_hops = int(log_uniform(rng, *HESITATION_HOPS)) if hesitates else 0

@@ -6,18 +6,17 @@ from scipy.io import savemat
 
 from taer_brain import InputError
 from taer_brain.corpora import demo
+from taer_brain.corpora.catalogue import CORPORA
 from taer_brain.data.clips import Clip
 from taer_brain.simulation.draws import generator
-from taer_brain.training.config import load_settings
-from taer_brain.training.run.recipe import Experiment
 from tests.support import hiss, level_db, write
 
 
 def prepare(name, folder, test_only=False, **flags):
     """The corpus in folder/demo_corpus, with the recipe's own settings."""
-    settings = load_settings(name, "taerband", flags | {"output_folder": str(folder)})
-    settings.run_options["test_only"] = test_only
-    return Experiment(settings, "", None).corpus()
+    corpus = CORPORA[name]
+    settings = corpus(**corpus.demo.defaults | flags).on_demo(folder / "demo_corpus")
+    return settings.prepare(folder / "cache", corpus.channels, test_only)
 
 
 def draw(examples, index, epoch=0):

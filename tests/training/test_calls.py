@@ -1,19 +1,15 @@
-import shutil
-
 import numpy as np
 import pytest
 import torch
 
-from taer_brain.corpora.sources import Sources
-from taer_brain.data.lanes import Drawn, SceneStream, play
-from taer_brain.errors import InputError
+from taer_brain.data.lanes import Drawn, SceneStream, StreamSettings, play
 from taer_brain.models import TaErBand, TaylorNet
 from taer_brain.models.stft import to_hops
 from taer_brain.runtime import enhance, load_model
 from taer_brain.storage import folder as storage
 from taer_brain.training.losses import TopBandLoss, speaking
 from taer_brain.training.run.start import transfer
-from tests.support import TINY, TINY_FLAGS, hiss, save_model, stirred, write
+from tests.support import TINY, TINY_FLAGS, hiss, save_model, stirred
 
 QUICK = "--batch_size 2 --segment_seconds 0.4 --valid_scenes 1 --valid_scene_seconds 1".split()
 QUICK += ["--longest_scene_seconds", "3"]
@@ -56,7 +52,8 @@ class Steps:
 
 @pytest.mark.parametrize(("unmute_share", "waiting_share"), [(1, 0), (0, 1)])
 def test_talkers_start_at_once_or_hesitate_after_a_mute_or_long_noise(unmute_share, waiting_share):
-    stream, rng = SceneStream(Steps(), 200, 0, 40, unmute_share, waiting_share, 1), np.random.default_rng(0)
+    settings = StreamSettings(long_scene_share=0, unmute_share=unmute_share, waiting_share=waiting_share)
+    stream, rng = SceneStream(Steps(), settings, 200), np.random.default_rng(0)
     drawn = [stream.draw(rng) for _ in range(100)]
     for scene in drawn:
         heard = torch.cat([scene.lead, scene.segments[:, 0].flatten()])
@@ -133,19 +130,6 @@ def test_a_backward_series_starts_as_a_copy_of_the_stored_one_unless_that_has_it
         transfer(storage.load(tmp_path / name), model)
         for key in ("zero_order.gain.weight", "surrogates.0.output.weight"):
             assert torch.equal(model.state_dict()[f"backward.{key}"], stored[prefix + key])
-
-
-def test_folders_are_drawn_by_their_weights(tmp_path):
-    for name, value in (("up", 0.5), ("down", -0.5), ("unused", 0.5)):
-        for number in range(3):
-            write(tmp_path / f"noise/{name}/{number}.wav", value + hiss(800))
-    shutil.copytree(tmp_path / "noise/up", tmp_path / "valid")
-    sources, folders = Sources(tmp_path / "cache", 0.1), (str(tmp_path / "noise"), str(tmp_path / "valid"))
-    pools, _ = sources.noise(*folders, {"up": 4, "down": 1, "unused": 0})
-    rng = np.random.default_rng(0)
-    assert np.mean([pools.piece(rng, 100).mean() > 0 for _ in range(300)]) == pytest.approx(0.8, abs=0.06)
-    with pytest.raises(InputError, match="there are: down, unused, up"):
-        sources.noise(*folders, {"up": 4, "dwon": 1})
 
 
 def test_gaps_between_words_count_as_speech_and_pauses_and_faint_targets_do_not():
