@@ -13,7 +13,6 @@ ALL = [
     "speechmos",
     "tensorboard",
 ]
-FAST = ["llvmlite>=0.44", "numba>=0.61"]
 # A plain C library for ctypes, so it needs no Python headers. Without a compiler, ONNX Runtime does its work.
 CORE = Extension(
     "taer_brain.engines.libtaer",
@@ -69,11 +68,10 @@ setup(
     ],
     extras_require={
         "all": ALL,
-        "fast": FAST,
         "livekit": ["livekit>=1.3"],
         "microphone": ["sounddevice"],  # for examples/microphone.py
         "pipecat": ["pipecat-ai>=1.15"],
-        "test": [*ALL, *FAST, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
+        "test": [*ALL, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
         "tools": ["piper-tts"],
     },
     entry_points={"console_scripts": ["taer = taer_brain.cli.main:main"]},

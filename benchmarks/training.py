@@ -11,10 +11,9 @@ import torch
 
 from taer_brain.audio.reading import load_mono
 from taer_brain.evaluation.metrics import Signals
+from taer_brain.experiment.process import tune_cpu
+from taer_brain.experiment.resolving import load_settings
 from taer_brain.framing import RATE
-from taer_brain.training.config import load_settings
-from taer_brain.training.fused import use_kernels
-from taer_brain.training.run.process import tune_cpu
 
 MODELS = ("taer", "taerlite", "taerband")
 
@@ -25,8 +24,6 @@ def trainer(
     """One step on (batch, samples), with the model file's loss and optimiser. It returns the loss and the SI-SNR."""
     hparams = load_settings("folders", name, flags).instantiate()
     model, x, y = hparams["model"], torch.from_numpy(noisy), torch.from_numpy(clean)
-    if hparams["fast_kernels"]:
-        use_kernels(model)
     optimizer = hparams["opt_class"](model.named_parameters())
 
     def step() -> tuple[float, float]:
@@ -44,7 +41,7 @@ def trainer(
 def cost(name: str, flags: dict[str, str]) -> str:
     """A row of the table, for the model file's own batch. The memory is the whole process's peak."""
     set_up_process()
-    settings = load_settings("folders", name, flags).resolved()
+    settings = load_settings("folders", name, flags).resolved
     batch, seconds = settings["batch_size"], settings["segment_seconds"]
     clean, noise = np.random.default_rng(0).normal(0, 0.03, (2, batch, round(seconds * RATE))).astype(np.float32)
     step = trainer(name, flags, clean + noise, clean)
@@ -62,7 +59,6 @@ def cost(name: str, flags: dict[str, str]) -> str:
 def costs() -> None:
     print("| Model file | Batch | Audio seconds per core-second | Memory (GB) |\n|---|---|---|---|")
     forms: list[tuple[str, dict[str, str]]] = [(name, {}) for name in (*MODELS, "masknet")]
-    forms.append(("taerband", {"fast_kernels": "True"}))
     for name, flags in forms:
         with ProcessPoolExecutor(1) as process:
             print(process.submit(cost, name, flags).result(), flush=True)

@@ -59,7 +59,6 @@ tensorboard: False
 lr_annealing: null  # a scheduler of torch (!name:) or SpeechBrain (!new:), in place of the schedule
 augmenter: null  # a SpeechBrain augmenter for the input
 pair_augmenter: null  # one for input and target alike
-fast_kernels: False  # Numba kernels for a CPU; they need the `fast` extra
 
 modules:
     model: !ref <model>

@@ -5,13 +5,20 @@ __set_seed: !apply:torch.manual_seed [!ref <seed>]
 data: {name: own, channels: 1, causal: True}  # a recipe puts its corpus's values here
 output_folder: !ref results/<data[name]>/taerlite
 
-preset: ours  # or paper
+snr_weight: 0.05  # these three belong to the loss of the preset `ours`
+perceptual_weight: 0.03
+envelope_weight: 0.8
+
+preset: paper  # the paper's model and training. `ours` learns more from each hour
 presets:
-    ours:  # learns within minutes
+    ours:
         polar_input: True
         mask_orders: True
         phase_input: True
-        loss: !new:taer_brain.training.losses.ListeningLoss {snr_weight: 0.05, perceptual_weight: 0.03, envelope_weight: 0.8}
+        loss: !new:taer_brain.training.losses.ListeningLoss
+            snr_weight: !ref <snr_weight>
+            perceptual_weight: !ref <perceptual_weight>
+            envelope_weight: !ref <envelope_weight>
         muon: True
         lr: 0.003
         schedule: decay

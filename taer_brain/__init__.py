@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from taer_brain.errors import AudioWarning, InputError, ModelError, TaErError, full_package
 
 if TYPE_CHECKING:
+    from taer_brain.experiment.recipe import load_experiment, run_recipe
     from taer_brain.inference.enhancer import TaErEnhancer
     from taer_brain.inference.frontend import FrontEnd
     from taer_brain.runtime.arrays import enhance_for_asr
     from taer_brain.training.brain import TaErBrain
-    from taer_brain.training.run.recipe import load_experiment, run_recipe
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,8 +31,8 @@ _HOMES = {
     "TaErBrain": "training.brain",
     "TaErEnhancer": "inference.enhancer",
     "enhance_for_asr": "runtime.arrays",
-    "load_experiment": "training.run.recipe",
-    "run_recipe": "training.run.recipe",
+    "load_experiment": "experiment.recipe",
+    "run_recipe": "experiment.recipe",
 }
 
 

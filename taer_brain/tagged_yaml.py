@@ -35,12 +35,11 @@ def _construct(loader: yaml.SafeLoader, tag: str, node: yaml.Node) -> Tagged:
         return Tagged(tag, loader.construct_mapping(node, deep=True))
     if isinstance(node, yaml.SequenceNode):
         return Tagged(tag, loader.construct_sequence(node, deep=True))
-    return Tagged(tag, node.value)
+    # A call without arguments has one form, so that equal nodes compare equal.
+    return Tagged(tag, {} if node.value == "" and tag.startswith(("new:", "name:", "apply:")) else node.value)
 
 
 def _represent(dumper: yaml.SafeDumper, item: Tagged) -> yaml.Node:
-    if item.value == "" and item.tag.startswith(("new:", "name:", "apply:")):
-        return dumper.represent_mapping(f"!{item.tag}", {})
     if isinstance(item.value, dict):
         return dumper.represent_mapping(f"!{item.tag}", item.value)
     if isinstance(item.value, list):
@@ -78,6 +77,25 @@ def nodes(tree: Any) -> Iterator[Any]:
             waiting += [*node, *node.values()]
         elif isinstance(node, list | tuple | set):
             waiting += node
+
+
+def tags(tree: Any) -> set[str]:
+    return {node.tag for node in nodes(tree) if isinstance(node, Tagged)}
+
+
+def references(tree: Any) -> set[str]:
+    """The top-level keys that the tree refers to."""
+    texts = [str(node.value) for node in nodes(tree) if isinstance(node, Tagged) and node.tag in ("ref", "copy")]
+    return set(re.findall(r"<(\w+)", " ".join(texts)))
+
+
+def follow(node: Any, values: Mapping[str, Any]) -> Any:
+    """The node with each argument that is a plain `!ref <key>` replaced by that key's value."""
+    if not isinstance(node, Tagged) or not isinstance(node.value, dict):
+        return node
+    targets = {f"<{key}>": value for key, value in values.items()}
+    linked = {name: str(one.value) for name, one in node.value.items() if isinstance(one, Tagged) and one.tag == "ref"}
+    return Tagged(node.tag, node.value | {name: targets[text] for name, text in linked.items() if text in targets})
 
 
 def fill(node: Any, texts: Mapping[str, str]) -> Any:

@@ -11,8 +11,8 @@ from tests.support import ROOT, TINY_FLAGS, hiss, shell, write
 
 # A module may import its own layer and those after it.
 LAYERS = """
-    cli training inference corpora data simulation evaluation text integrations runtime export engines storage
-    models spatial audio
+    cli experiment training inference corpora data simulation evaluation text integrations runtime export engines
+    storage models spatial audio
 """.split()
 
 

@@ -40,9 +40,10 @@ else
 fi
 
 calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --waiting_share 0.25 \
-    --batch_size 18 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 --max_minutes "$minutes"
+    --batch_size 18 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 --max_minutes "$minutes"
 
-calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 --fast_kernels \
+train --calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 \
+    --precision bf16 --cut_share 0.04 --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 \
     --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}' \
     --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
     --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
@@ -50,15 +51,15 @@ calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_s
 python "$tools/ship.py" "$work/top/model" taerband
 
 calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
-    --segment_seconds 4 --batch_size 6 --lr 0.0018 --fast_kernels --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
+    --segment_seconds 4 --batch_size 6 --lr 0.0018 --precision bf16 --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
 calls -o "$work/offline" "${mix[@]}" --init "$work/backward/model" --segment_seconds 4 --batch_size 6 --lr 0.0008 \
-    --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --fast_kernels --decay_share 0.9 \
+    --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 \
     --max_minutes $((minutes / 4 + 1))
 python "$tools/ship.py" "$work/offline/model" taerband-offline
 
 train --rooms -o "$work/foa" "${noises[@]}" --init "$work/top/model" --look_ahead 2 --beams 2 \
     --speech_weights '{read: 86, learners: 4, full_band: 5, languages: 5, devices: 0, laughter: 0}' \
-    --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --fast_kernels --lr 0.002 \
+    --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --precision bf16 --lr 0.002 \
     --envelope_weight 3 --perceptual_weight 0.05 --snr_weight 0.014 --cut_share 0.03 \
     --valid_metrics stoi,si_snr --decay_share 0.8 --max_minutes $((minutes / 4 + 1))
 python "$tools/ship.py" "$work/foa/model" taerband-foa

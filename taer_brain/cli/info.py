@@ -24,8 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _of_model_file(source: str, options: Namespace) -> dict[str, str]:
+    from taer_brain.experiment.flags import split_flags
+    from taer_brain.experiment.resolving import load_settings
     from taer_brain.models.cost import describe
-    from taer_brain.training.config import load_settings, split_flags
 
     flags = split_flags(options.settings) | ({} if options.order is None else {"order": str(options.order)})
     return describe(load_settings("folders", source, flags).instantiate()["model"], options.order)

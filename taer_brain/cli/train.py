@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from taer_brain.errors import InputError
+
 FOLDERS = {
     "speech": "clean speech to mix",
     "noise": "noise to mix",
@@ -27,8 +29,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     scenes.add_argument("--calls", action="store_true", help="mix long scenes, and carry the state through them")
     scenes.add_argument("--rooms", action="store_true", help="mix B-format recordings of distant talkers")
     parser.add_argument("-o", "--output", "--output-folder", "--output_folder", metavar="DIR", help="the run's folder")
-    parser.add_argument("--hparams", help="taerband (default), taerlite, taer, masknet or a YAML file")
-    parser.add_argument("--init", metavar="MODEL", help="start from this model; taerband is the shipped one")
+    parser.add_argument(
+        "--hparams", help="taerband (the default, without --init), taerlite, taer, masknet or a YAML file"
+    )
+    parser.add_argument("--init", metavar="MODEL", help="start from a shipped name, a folder, a checkpoint or a Hub id")
     parser.add_argument("--max-minutes", "--max_minutes", metavar="N", help="a time budget, in place of epochs")
     parser.add_argument("--settings", action="store_true", dest="list_settings", help="list the further flags")
     parser.epilog = (
@@ -38,17 +42,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    from taer_brain.training.config import split_flags
-    from taer_brain.training.run import recipe
+    from taer_brain.corpora.catalogue import CORPORA
+    from taer_brain.experiment import recipe
+    from taer_brain.experiment.flags import split_flags
 
     corpus = "calls" if options.calls else "rooms" if options.rooms else "folders"
     if options.list_settings:
         print(recipe.help_text(corpus))
         return
-    folders = [name.replace("-", "_") for name in (*FOLDERS, "output")]
-    named = {f"{name}_folder": getattr(options, name) for name in folders}
-    named |= {f"{name}_manifest": getattr(options, name) for name in MANIFESTS}
-    named |= {"init": options.init, "max_minutes": options.max_minutes}
+    named = {"output_folder": options.output, "init": options.init, "max_minutes": options.max_minutes}
+    for flag in (*FOLDERS, *MANIFESTS):
+        name = flag.replace("-", "_")
+        key = f"{name}_folder" if flag in FOLDERS else f"{name}_manifest"
+        named[key] = getattr(options, name)
+        if named[key] is not None and key not in CORPORA[corpus].model_fields:
+            remedy = "to score the model afterwards, use: taer train --test_only --pretrained RUN/model --test MANIFEST"
+            raise InputError(f"--{flag} does not go with --{corpus}; {remedy if flag == 'test' else 'leave one out'}")
     flags = {key: value for key, value in named.items() if value is not None} | split_flags(options.settings)
     program = ["taer", "train", *(["--hparams", Path(options.hparams).name] if options.hparams else [])]
     program += [] if corpus == "folders" else [f"--{corpus}"]

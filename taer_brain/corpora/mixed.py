@@ -25,7 +25,7 @@ class Calls(SceneSettings, StreamSettings, SourceFolders):
 
     name = "calls"
     title = "simulated calls from the user's folders"
-    brain_class = "taer_brain.training.calls.CallBrain"
+    brain_class = "taer_brain.training.call_brain.CallBrain"
 
     sample_rate: SampleRate = setting(RATE, "48000 trains the gains above 8 kHz, and nothing else")
     valid_scenes: Count = setting(24, "fixed scenes to validate on")

@@ -41,26 +41,28 @@ def names_other_code(blueprint: Tagged) -> bool:
     return blueprint.tag not in OUR_CLASSES or any(isinstance(node, Tagged) for node in nodes(blueprint.value))
 
 
-def build(blueprint: Tagged, weights_file: Path, *, source: Path, trust: bool, channels: int = 1) -> TaylorNet:
-    """`source` is the YAML file, with any own modules beside it. `channels` is for a plain module, which has none."""
+def build(blueprint: Tagged, weights: Path, source: Path, trust: bool, channels: int, code_folder: Path) -> TaylorNet:
+    """`source` is the file that the blueprint comes from. `channels` is for a plain module, which states none."""
     if not trust:
         refuse_code(blueprint, source, OUR_CLASSES)
     if blueprint.tag in OUR_CLASSES:
         _check_arguments(blueprint)
-    weights = _read_weights(weights_file)
+    tensors = _read_weights(weights)
     if not names_other_code(blueprint):
-        with _NoLargerThan(weights_file):
+        with _NoLargerThan(weights):
             model = _construct(blueprint)
     elif trust:
-        make_importable(blueprint, source.parent)
+        make_importable(blueprint, code_folder)
         model = _construct(blueprint)
     else:
         raise ModelError(f"{source} does not describe one of taer_brain.models by plain settings; mend it")
-    _require_fit(model, weights, weights_file)
-    model.load_state_dict(weights)  # this also widens half precision
-    if not all(parameter.isfinite().all() for parameter in model.parameters()):
-        raise ModelError(f"{weights_file} holds NaN or infinite weights; use an earlier checkpoint")
+    _fill(model, tensors, weights)
     return as_enhancer(model, channels).eval()
+
+
+def load_weights(model: nn.Module, path: Path) -> None:
+    """Tensors only, and all of them."""
+    _fill(unwrapped(model), _read_weights(path), path)
 
 
 def require_intact(path: Path, remedy: str) -> None:
@@ -76,7 +78,7 @@ def require_intact(path: Path, remedy: str) -> None:
         raise ModelError(f"{path} is damaged: its content does not match its checksums; {remedy}")
 
 
-def _read_weights(path: Path) -> dict[str, Any]:
+def _read_weights(path: Path) -> Any:
     try:
         weights = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # a damaged pickle can raise nearly anything
@@ -85,8 +87,6 @@ def _read_weights(path: Path) -> dict[str, Any]:
             "download or copy it again"
         ) from error
     require_intact(path, "download or copy it again")
-    if not isinstance(weights, dict):
-        raise _misfit(path, "it holds no state dict")
     return weights
 
 
@@ -128,15 +128,13 @@ class _NoLargerThan(TorchFunctionMode):
         return function(*args, **kwargs)
 
 
-def _require_fit(model: nn.Module, weights: dict[str, Any], path: Path) -> None:
-    own, stored = (
-        {name: tuple(getattr(value, "shape", ())) for name, value in tensors.items()}
-        for tensors in (model.state_dict(), weights)
-    )
-    for name in own | stored:
-        if own.get(name) != stored.get(name):
-            found, wanted = stored.get(name, "missing"), own.get(name, "missing")
-            raise _misfit(path, f"{name} is {found} in the file and {wanted} in the model")
+def _fill(model: nn.Module, tensors: Any, path: Path) -> None:
+    try:
+        model.load_state_dict(tensors, strict=True)  # this also widens half precision
+    except (RuntimeError, TypeError, AttributeError) as error:
+        raise _misfit(path, " ".join(str(error).split())[:300]) from error
+    if not all(parameter.isfinite().all() for parameter in model.parameters()):
+        raise ModelError(f"{path} holds NaN or infinite weights; use an earlier checkpoint")
 
 
 def _misfit(path: Path, detail: str) -> ModelError:

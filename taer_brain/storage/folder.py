@@ -1,5 +1,6 @@
 """The model folder: `hyperparams.yaml`, the weights and a card, as SpeechBrain and the Hub expect them."""
 
+import copy
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -54,7 +55,7 @@ def save(
     if average_with:
         from speechbrain.utils.checkpoints import average_state_dicts
 
-        weights = average_state_dicts([*average_with, weights])
+        weights = average_state_dicts([copy.deepcopy(weights), *average_with])  # it adds into the first
     if half:
         weights = {name: _halved(tensor) for name, tensor in weights.items()}
     with atomic_folder(folder, overwrite=_holds_model(folder)) as partial:
@@ -85,10 +86,8 @@ def load(
         settings[key] = value
     if not trust:
         refuse_code(settings, path, (*OUR_CLASSES, PRETRAINER, FOR_SPEECHBRAIN))
-    blueprint = settings["model"]
-    if isinstance(blueprint.value, dict):
-        blueprint = Tagged(blueprint.tag, {key: _follow(value, settings) for key, value in blueprint.value.items()})
-    model = build(blueprint, weights or folder / WEIGHTS_FILE, source=path, trust=trust, channels=_channels(settings))
+    blueprint = tagged_yaml.follow(settings["model"], settings)
+    model = build(blueprint, weights or folder / WEIGHTS_FILE, path, trust, _channels(settings), code_folder=folder)
     for key, own in _framing(model).items():
         if settings.get(key, own) != own:
             raise ModelError(f"{path} states {key} {settings[key]}, and its model has {own}; restore that value")
@@ -154,7 +153,3 @@ def _channels(settings: Mapping[str, Any]) -> int:
         return int(settings["modules"]["enhance_model"].value["channels"])
     except (KeyError, TypeError, ValueError, AttributeError):
         return 1
-
-
-def _follow(value: Any, settings: Mapping[str, Any]) -> Any:
-    return settings.get(str(value.value)[1:-1], value) if isinstance(value, Tagged) and value.tag == "ref" else value

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from taer_brain.errors import ModelError
@@ -14,6 +16,7 @@ ARRAY_MODEL = "taerband-foa"
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
 CARD_FILE = "README.md"
+SOURCE_IN_CARD = '"path/to/this/folder"'  # publishing puts the Hub id in its place
 _OTHER_CODE = rb"!\w+:(?!taer_brain\.|speechbrain\.)"
 CORE_FILE = "weights.taer"
 EXPORTED = (".onnx", ".taer")  # a graph, and weights for the C library
@@ -48,10 +51,11 @@ def locate(
     """The model's folder or exported file. A model folder on disk wins over a name or id that is spelt the same."""
     name = DEFAULT_MODEL if source is None else os.fspath(source)
     path = Path(name).expanduser()
-    if source is not None and ((path / settings_file).is_file() or (path.suffix in EXPORTED and path.is_file())):
-        return path
-    if name in shipped_names():
-        return SHIPPED / name
+    on_disk = source is not None and ((path / settings_file).is_file() or (path.suffix in EXPORTED and path.is_file()))
+    if on_disk or name in shipped_names():
+        if revision:
+            raise ModelError(f"{name} is on this machine, and only a model on the Hub has a revision; leave it out")
+        return path if on_disk else SHIPPED / name
     if path.exists():
         hint = f"; try {path / 'model'}" if (path / "model" / settings_file).is_file() else ""
         raise ModelError(f"{name} is neither a model folder (with {settings_file}) nor an exported file{hint}")
@@ -91,13 +95,14 @@ def upload(
             raise ModelError("it exists and is public, so nothing was uploaded")
         if revision:
             api.create_branch(address.repo_id, branch=revision, exist_ok=True)
-        api.upload_folder(
-            repo_id=address.repo_id,
-            folder_path=folder,
-            revision=revision,
-            allow_patterns=[SETTINGS_FILE, WEIGHTS_FILE, CARD_FILE, *(file.as_posix() for file in code)],
-            commit_message="Upload a TaEr model",
-        )
+        with TemporaryDirectory() as copy:
+            for name in (SETTINGS_FILE, WEIGHTS_FILE, *code):
+                Path(copy, name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(folder / name, Path(copy, name))
+            card = (folder / CARD_FILE).read_bytes().replace(SOURCE_IN_CARD.encode(), f'"{address.repo_id}"'.encode())
+            Path(copy, CARD_FILE).write_bytes(card)
+            message = "Upload a TaEr model"
+            api.upload_folder(repo_id=address.repo_id, folder_path=copy, revision=revision, commit_message=message)
     except Exception as error:
         raise ModelError(
             f"uploading to {repo_id} failed ({first_line(error)}). "

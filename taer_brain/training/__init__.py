@@ -1,4 +1,4 @@
-"""The Brain and what a model file names: losses, optimisers, schedules, checkpoints and settings."""
+"""What a model file names: the Brain, losses, optimisers, schedules and checkpoints."""
 
 import logging
 

@@ -3,7 +3,6 @@
 import inspect
 import random
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
@@ -56,12 +55,11 @@ def augment(batch: Any, for_input: nn.Module | None, for_pair: nn.Module | None)
     batch.noisy_sig, batch.clean_sig = PaddedData(noisy, lengths), PaddedData(clean, lengths)
 
 
-def series_loss(loss: Callable[..., Tensor], always_series: bool) -> Callable[[Series, Tensor, Tensor], Tensor]:
+def series_loss(loss: Callable[..., Tensor]) -> Callable[[Series, Tensor, Tensor], Tensor]:
     """A loss whose first argument is called `series` gets the `Series`. Any other gets waveforms."""
     function = loss.forward if isinstance(loss, nn.Module) else loss
     arguments = list(inspect.signature(function).parameters)
-    stock = (loss.func if isinstance(loss, partial) else loss).__module__.startswith(("torch.", "speechbrain."))
-    if arguments[0] == "series" or (always_series and not stock):
+    if arguments[0] == "series":
         return loss
     takes_lengths = len(arguments) > 2 and "len" in arguments[2]
 

@@ -13,26 +13,22 @@ from speechbrain.utils.distributed import run_on_main
 from torch import Tensor, nn
 
 from taer_brain import tagged_yaml
-from taer_brain.data.corpus import Corpus
-from taer_brain.data.examples import Examples
 from taer_brain.errors import InputError, require
 from taer_brain.models.norm import compile_norms
 from taer_brain.models.plain import as_enhancer
 from taer_brain.models.taylor import Series, TaylorNet
 from taer_brain.storage import folder as storage
-from taer_brain.training import batches, card, released, settings
+from taer_brain.training import batches, card, settings
 from taer_brain.training.distributed import Caller, own_device, total
 from taer_brain.training.logs import log_stats
 from taer_brain.training.loop import ResumableBrain
-from taer_brain.training.progress import Progress
 from taer_brain.training.scores import Scores
 
 
 class TaErBrain(ResumableBrain):
     """Trains `modules["model"]` on batches with `noisy_sig` and `clean_sig`. It is built like any Brain.
 
-    After each best validation the main process writes `<output_folder>/model` and calls `on_best`.
-    `TaErBrain(hparams, run_opts, on_best)` takes everything from the hparams.
+    After each best validation the main process writes `<output_folder>/model`.
     """
 
     def __init__(
@@ -42,22 +38,13 @@ class TaErBrain(ResumableBrain):
         hparams: Any = None,
         run_opts: Any = None,
         checkpointer: Checkpointer | None = None,
-        on_best: Callable[[Progress], None] | None = None,
     ) -> None:
-        hparams_first = modules is not None and "output_folder" in modules
-        if hparams_first:
-            modules, hparams, run_opts, on_best = None, modules, opt_class or run_opts, hparams or on_best
-        hparams = settings.DEFAULTS | dict(hparams or {})
-        if modules is None:
-            hparams = released.complete_for_program(hparams)
-            modules, opt_class, checkpointer = hparams["modules"], hparams["opt_class"], hparams["checkpointer"]
-        settings.check(hparams)
+        hparams, modules = settings.completed(hparams or {}), modules or {}
         if "model" not in modules:
             raise InputError(f"modules must hold the enhancer as `model`, and it holds {', '.join(modules)}")
         super().__init__(modules, opt_class, hparams, _run_options(run_opts, hparams), checkpointer)
 
         self.model: TaylorNet = as_enhancer(modules["model"], hparams.get("channels", 1)).to(self.device)
-        self.on_best = on_best
         self.stats: dict[str, float] = {}  # of the last validation or test
         self._train_stats: dict[str, float] = {}
         metrics = [name for name in (*self.hparams.valid_metrics, self.hparams.best_metric) if name != "loss"]
@@ -66,10 +53,6 @@ class TaErBrain(ResumableBrain):
             self.hparams.loss.to(self.device)
         if self.hparams.tensorboard:
             require("--tensorboard", "tensorboard")
-        if self.hparams.fast_kernels:
-            from taer_brain.training.fused import use_kernels
-
-            use_kernels(self.model)
         if self.model.order == 0 or self.model is not modules["model"]:
             self.find_unused_parameters = True  # nothing reads R
         if self.model.top_band is not None or self.model.detector is not None:
@@ -103,7 +86,7 @@ class TaErBrain(ResumableBrain):
 
     def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:
         _, clean, lengths = batches.signals(batch.to(self.device))
-        loss = batches.series_loss(self.hparams.loss, always_series=hasattr(self.hparams, "optimizers"))
+        loss = batches.series_loss(self.hparams.loss)
         with torch.autocast(self.device_type, enabled=False):
             passes = [*getattr(predictions, "earlier", ()), predictions] if stage == sb.Stage.TRAIN else [predictions]
             return torch.stack([loss(series, clean, lengths) for series in passes]).mean(0)
@@ -153,12 +136,6 @@ class TaErBrain(ResumableBrain):
             self._scores.add_signals(series.waveform(clean.shape[1]), clean, lengths)
         return loss
 
-    def init_optimizers(self) -> None:
-        if self.opt_class is None and hasattr(self.hparams, "optimizers"):
-            self.optimizers_dict = released.optimizers(self.model, self.hparams, self.checkpointer)
-            self.optimizer = self.optimizers_dict["optimizer0"]
-        super().init_optimizers()
-
     def on_evaluate_start(self, max_key: str | None = None, min_key: str | None = None) -> None:
         """Load the best weights, or the mean of the `average_checkpoints` best."""
         self._scores.summarize()  # a subclass's `on_stage_end` may have left the last validation in it
@@ -184,13 +161,6 @@ class TaErBrain(ResumableBrain):
         options = dict(test_loader_kwargs or {})  # SpeechBrain writes into them
         loss = super().evaluate(test_set, max_key, min_key, progressbar, options)
         return self.stats.get("loss", loss)
-
-    def fit_examples(self, train: Examples, valid: Examples) -> None:
-        """`fit` on a corpus's examples, with batches of `noisy`, `target` and `lengths`."""
-        h = self.hparams
-        sets = Corpus(train, valid, None).datasets(h.seed, h.segment_seconds, h.max_data_hours)
-        options = {"batch_size": h.batch_size, "num_workers": h.num_workers, "collate_fn": released.Batch.collate}
-        self.fit(h.epoch_counter, sets["train"], sets["valid"], None, options, options)
 
     def _best_checkpoints(self, **key: str | None) -> list[Any]:
         return self.checkpointer.find_checkpoints(**key, max_num_checkpoints=self.hparams.average_checkpoints)
@@ -234,18 +204,9 @@ class TaErBrain(ResumableBrain):
                 return
         if getattr(self.hparams, "blueprint", None) is not None:
             partners = [torch.load(rival.paramfiles["model"], "cpu") for rival in rivals[: count - 1]]
-            text = card.model_card(self.model, self.hparams, self.progress, stats, averaged=1 + len(partners))
-            blueprint = tagged_yaml.parse(self.hparams.blueprint)
-            storage.save(
-                Path(self.hparams.output_folder, "model"),
-                self.model,
-                blueprint,
-                text,
-                partners,
-                self.hparams.code_folder,
-            )
-        if self.on_best is not None:
-            self.on_best(self.progress)
+            blueprint, folder = tagged_yaml.parse(self.hparams.blueprint), Path(self.hparams.output_folder, "model")
+            text = card.model_card(self.model, blueprint, self.hparams, self.progress, stats, 1 + len(partners))
+            storage.save(folder, self.model, blueprint, text, partners, self.hparams.code_folder)
 
 
 def _run_options(run_opts: Any, hparams: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,20 +1,18 @@
 """The model card of a training run."""
 
 import re
-import shlex
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from types import SimpleNamespace
 
 from taer_brain import __version__
 from taer_brain.models import TaylorNet
-from taer_brain.storage.building import unwrapped
-from taer_brain.training.config import is_text
+from taer_brain.storage.building import names_other_code, unwrapped
+from taer_brain.storage.sources import SOURCE_IN_CARD
+from taer_brain.tagged_yaml import Tagged
 from taer_brain.training.progress import Progress
-from taer_brain.training.settings import KINDS, PATH
 
-SCORES_HEADING = "\n## Scores\n"
-_HEAD = """---
+SCORES_HEADING = "\n## Test scores\n"
+_CARD = """---
 library_name: speechbrain
 pipeline_tag: audio-to-audio
 tags:
@@ -22,46 +20,25 @@ tags:
 - audio-to-audio
 - speech-enhancement
 ---
-"""
 
+# {name} speech enhancer
 
-def shareable_command(program: Sequence[str], flags: Mapping[str, str | None]) -> str:
-    """The command line, with local paths cut to their last part, since a card gets published."""
-    words = list(program)
-    for key, text in flags.items():
-        local = text is not None and is_text(key) and (KINDS[key] is PATH or Path(text).exists())
-        words += [f"--{key}", *([] if text is None else [Path(text).name or text if local else text])]
-    return shlex.join(words)
+This model removes noise from speech. {kind}
 
+## Use
 
-def model_card(
-    model: TaylorNet, hparams: SimpleNamespace, progress: Progress, stats: Mapping[str, float], averaged: int
-) -> str:
-    """A recipe has put `corpus`, `notes` and `command` into the hparams."""
-    command = getattr(hparams, "command", "# a script that calls TaErBrain.fit")
-    scores = ", ".join(f"{name} {value:.4f}" for name, value in stats.items()) or "none"
-    kind = f"{'causal' if model.causal else 'non-causal'}, {model.channels} channel(s), order {model.order}"
-    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", command)), default=0))
-    facts = [
-        f"Corpus: {getattr(hparams, 'corpus', 'not recorded')}",
-        *getattr(hparams, "notes", ()),
-        f"Validation after {progress.epochs} whole epoch(s): {scores}",
-        *([f"The weights are the mean of that checkpoint and {averaged - 1} more"] if averaged > 1 else []),
-        f"Compute up to it: {progress.seconds / 60:.1f} minutes, {progress.audio_seconds / 3600:.2f} hours of audio",
-        f"Written by taer-brain {__version__}",
-    ]
-    listed = "\n".join(f"- {fact}" for fact in facts)
-    return f"""{_HEAD}
-# {type(unwrapped(model)).__name__} speech enhancer
-
-An enhancer for speech at {", ".join(map(str, model.rates))} Hz: {kind}.
-
-```python
+{warning}```python
 from taer_brain import TaErEnhancer
 
-enhancer = TaErEnhancer.from_hparams(source="path/to/this/folder")  # or its Hub id
+enhancer = TaErEnhancer.from_hparams(source={source}{trust})
 enhancer.enhance_file("noisy.wav", "clean.wav")
 ```
+
+## Data
+
+{data}
+
+Before publishing, add the licences of the data and a licence for these weights.
 
 ## Training
 
@@ -69,11 +46,54 @@ enhancer.enhance_file("noisy.wav", "clean.wav")
 {command}
 {fence}
 
-{listed}
-
-Before publishing, add the licences of the data and a licence for these weights.
+| | |
+|---|---|
+{rows}
 """
 
 
+def model_card(
+    model: TaylorNet,
+    blueprint: Tagged,
+    hparams: SimpleNamespace,
+    progress: Progress,
+    stats: Mapping[str, float],
+    averaged: int,
+) -> str:
+    """A recipe has put `corpus`, `notes` and `command` into the hparams."""
+    command = getattr(hparams, "command", "# a script that calls TaErBrain.fit")
+    inputs = "one channel" if model.channels == 1 else f"{model.channels} channels"
+    timing = (
+        "It is causal, so it can clean a live stream." if model.causal else "It looks ahead, so it cleans files only."
+    )
+    facts = {
+        "Preset": getattr(hparams, "preset", None),
+        "Taylor orders": model.order,
+        "Parameters": f"{sum(parameter.numel() for parameter in model.parameters()):,}",
+        "Whole epochs": progress.epochs,
+        "Hours of audio": f"{progress.audio_seconds / 3600:.2f}",
+        "Minutes of training": f"{progress.seconds / 60:.1f}",
+        "Checkpoints averaged": averaged if averaged > 1 else None,
+        **{f"Validation {name}": f"{value:.4f}" for name, value in stats.items()},
+        "Version of taer-brain": __version__,
+    }
+    data = [f"Corpus: {getattr(hparams, 'corpus', 'not recorded')}", *getattr(hparams, "notes", ())]
+    own_code = names_other_code(blueprint)
+    return _CARD.format(
+        name=type(unwrapped(model)).__name__,
+        kind=f"It takes {inputs}, and works at up to {max(model.rates) / 1000:g} kHz. {timing}",
+        warning="It brings Python code of its own, which `trust=True` runs. Read that code first.\n\n" * own_code,
+        source=SOURCE_IN_CARD,
+        trust=", trust=True" * own_code,
+        data="\n".join(f"- {line}" for line in data),
+        fence="`" * max(3, 1 + max(map(len, re.findall("`+", command)), default=0)),
+        command=command,
+        rows="\n".join(f"| {name} | {value} |" for name, value in facts.items() if value is not None),
+    )
+
+
 def with_scores(card: str, table: str) -> str:
-    return f"{card.split(SCORES_HEADING)[0]}{SCORES_HEADING}\nOn the corpus's test set.\n\n{table}\n"
+    """The card with this table as its test scores. Sections that a user has added after the old ones stay."""
+    before, _, rest = card.partition(SCORES_HEADING)
+    _, heading, after = rest.partition("\n## ")
+    return f"{before}{SCORES_HEADING}\nMeans over the corpus's test set.\n\n{table}\n{heading}{after}"

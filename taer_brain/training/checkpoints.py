@@ -7,15 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
 from speechbrain.utils.checkpoints import Checkpoint, Checkpointer
 from speechbrain.utils.distributed import run_on_main
 
-from taer_brain import tagged_yaml
-from taer_brain.errors import InputError
+from taer_brain.files import PARTIAL_PREFIX, atomic_folder
 from taer_brain.storage.building import require_intact
-
-RECORD_FILE = "settings.yaml"
 
 
 class AtomicCheckpointer(Checkpointer):
@@ -49,26 +45,11 @@ class AtomicCheckpointer(Checkpointer):
         meta["number"] = 1 + max((other.get("number", 0) for other in older), default=0)
         # The newest is found by its time, and another machine's clock may lag.
         meta["unixtime"] = max([time.time(), *(other["unixtime"] + 0.001 for other in older)])
-        staging = self.checkpoints_dir / ".staging"
-        shutil.rmtree(staging, ignore_errors=True)
-        writer = Checkpointer(staging, self.recoverables, custom_save_hooks=self.custom_save_hooks)
-        written = writer.save_checkpoint(meta, end_of_epoch, name or f"{meta['number']:06d}", logging.DEBUG)
-        home = self.checkpoints_dir / written.path.name
-        shutil.rmtree(home, ignore_errors=True)
-        written.path.rename(home)
-        staging.rmdir()
+        for left in self.checkpoints_dir.glob(f"{PARTIAL_PREFIX}*"):  # by a run that was killed here
+            shutil.rmtree(left, ignore_errors=True)
+        name = name or f"{meta['number']:06d}"
+        home = self._custom_checkpoint_dirpath(name)
+        with atomic_folder(home, overwrite=True) as partial:
+            writer = Checkpointer(partial.parent, self.recoverables, custom_save_hooks=self.custom_save_hooks)
+            written = writer.save_checkpoint(meta, end_of_epoch, name, logging.DEBUG)
         return Checkpoint(home, written.meta, {key: home / file.name for key, file in written.paramfiles.items()})
-
-
-def read_record(folder: Path) -> dict[str, Any] | None:
-    """The settings that the checkpoints in `folder` were trained with, if there are any."""
-    path = folder / RECORD_FILE
-    if not path.exists() or not any(folder.glob("CKPT+*")):
-        return None
-    try:
-        record = tagged_yaml.parse(path.read_bytes())
-    except yaml.YAMLError:
-        record = None
-    if not isinstance(record, dict) or not {"format_version", "model"} <= record.keys():
-        raise InputError(f"{path} is damaged; delete it to resume without a check of the settings")
-    return record

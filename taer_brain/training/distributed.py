@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import torch
 import torch.distributed as dist
-from speechbrain.utils.distributed import get_local_rank, infer_device, run_on_main
+from speechbrain.utils.distributed import ddp_all_reduce, get_local_rank, infer_device, run_on_main
 from torch import nn
 
 from taer_brain.errors import TaErError
@@ -31,8 +31,7 @@ def total(*numbers: float, device: str) -> list[float]:
     if not dist.is_initialized():
         return [float(number) for number in numbers]
     sums = torch.tensor(numbers, dtype=torch.float64, device=device if dist.get_backend() == "nccl" else "cpu")
-    dist.all_reduce(sums)
-    return sums.tolist()
+    return ddp_all_reduce(sums, dist.ReduceOp.SUM).tolist()
 
 
 def own_device(device: str | None) -> str:

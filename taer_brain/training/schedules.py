@@ -1,12 +1,11 @@
 """Learning rates: our decay, and one way to drive the schedulers of torch and SpeechBrain."""
 
-import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from speechbrain.nnet.schedulers import update_learning_rate
+from speechbrain.nnet import schedulers
 from torch.optim import Optimizer, lr_scheduler
 
 from taer_brain.errors import InputError
@@ -35,47 +34,49 @@ def scaled_rates(optimizers: Sequence[Optimizer], factor: float) -> Iterator[Non
             group["lr"] = rate
 
 
+# SpeechBrain's schedulers have no common interface.
+_TAKE_OPTIMIZER = (
+    schedulers.CyclicCosineScheduler,
+    schedulers.IntervalScheduler,
+    schedulers.InverseSquareRootScheduler,
+    schedulers.LinearNoamScheduler,
+    schedulers.LinearWarmupScheduler,
+    schedulers.NoamIntervalScheduler,
+    schedulers.NoamScheduler,
+    schedulers.WarmAndExpDecayLRSchedule,
+)
+_TAKE_STEPS = (schedulers.TriStageLRSchedule, schedulers.WarmCoolDecayLRSchedule)
+_TAKE_EPOCH = (schedulers.LinearScheduler, schedulers.StepScheduler)
+
+
 class Annealing:
-    """Drives a torch scheduler, given by `!name:`, or a SpeechBrain one, given by `!new:`.
+    """Drives a torch scheduler, given by `!name:`, or a SpeechBrain one, given by `!new:`."""
 
-    SpeechBrain's have no common interface, so the name of their first argument says how each is called.
-    """
-
-    def __init__(self, scheduler: Any, optimizer: Optimizer) -> None:
-        self.optimizer = optimizer
-        self.scheduler = scheduler(optimizer) if isinstance(scheduler, partial | type) else scheduler
-        self.arguments = list(inspect.signature(self.scheduler).parameters) if callable(self.scheduler) else []
-        if isinstance(self.scheduler, lr_scheduler.OneCycleLR | lr_scheduler.CyclicLR):
-            self.takes = "torch step"
-        elif isinstance(self.scheduler, lr_scheduler.ReduceLROnPlateau):
-            self.takes = "torch loss"
-        elif isinstance(self.scheduler, lr_scheduler.LRScheduler):
-            self.takes = "torch epoch"
-        elif hasattr(self.scheduler, "on_batch_end"):
-            self.takes = "batch"
-        elif self.arguments[:1] in (["opt"], ["metric_value"], ["current_epoch"], ["optim_list"]):
-            self.takes = self.arguments[0]
+    def __init__(self, given: Any, optimizer: Optimizer) -> None:
+        self.scheduler = scheduler = given(optimizer) if isinstance(given, partial | type) else given
+        self.after_step: Callable[[int], object] = lambda steps: None
+        self.after_epoch: Callable[[int, float], object] = lambda epoch, loss: None
+        set_rate = partial(schedulers.update_learning_rate, optimizer)
+        if isinstance(scheduler, lr_scheduler.OneCycleLR | lr_scheduler.CyclicLR):
+            self.after_step = lambda steps: scheduler.step()
+        elif isinstance(scheduler, lr_scheduler.ReduceLROnPlateau):
+            self.after_epoch = lambda epoch, loss: scheduler.step(loss)
+        elif isinstance(scheduler, lr_scheduler.LRScheduler):
+            self.after_epoch = lambda epoch, loss: scheduler.step()
+        elif isinstance(scheduler, schedulers.CyclicLRScheduler):
+            self.after_step = lambda steps: scheduler.on_batch_end(optimizer)
+        elif isinstance(scheduler, _TAKE_OPTIMIZER):
+            self.after_step = lambda steps: scheduler(optimizer)
+        elif isinstance(scheduler, _TAKE_STEPS):
+            self.after_step = lambda steps: scheduler(optimizer, steps)
+        elif isinstance(scheduler, _TAKE_EPOCH):
+            self.after_epoch = lambda epoch, loss: set_rate(scheduler(epoch)[1])
+        elif isinstance(scheduler, schedulers.NewBobScheduler):
+            self.after_epoch = lambda epoch, loss: set_rate(scheduler(loss)[1])
+        elif isinstance(scheduler, schedulers.ReduceLROnPlateau):
+            self.after_epoch = lambda epoch, loss: set_rate(scheduler([optimizer], epoch, loss)[1])
         else:
-            raise InputError("lr_annealing must be a scheduler: torch's with !name:, or SpeechBrain's with !new:")
-
-    def after_step(self, steps: int) -> None:
-        if self.takes == "torch step":
-            self.scheduler.step()
-        elif self.takes == "batch":
-            self.scheduler.on_batch_end(self.optimizer)
-        elif self.arguments == ["opt", "num_updates"]:
-            self.scheduler(self.optimizer, steps)
-        elif self.takes == "opt":
-            self.scheduler(self.optimizer)
-
-    def after_epoch(self, epoch: int, loss: float) -> None:
-        if self.takes == "torch epoch":
-            self.scheduler.step()
-        elif self.takes == "torch loss":
-            self.scheduler.step(loss)
-        elif self.takes == "metric_value":
-            update_learning_rate(self.optimizer, self.scheduler(loss)[1])
-        elif self.takes == "current_epoch":
-            update_learning_rate(self.optimizer, self.scheduler(epoch)[1])
-        elif self.takes == "optim_list":
-            update_learning_rate(self.optimizer, self.scheduler([self.optimizer], epoch, loss)[1])
+            raise InputError(
+                "lr_annealing must be one of torch's schedulers, with !name:, or one of SpeechBrain's, with !new:; "
+                "let your own inherit from one"
+            )

@@ -1,17 +1,20 @@
-"""`format1/` holds what the first release wrote: a tiny run, its graph, and its output for `hiss(1600)`."""
+"""`format1/` and `format2/` hold what each release wrote: a tiny run, and its output for `hiss(1600)`."""
 
 import lzma
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import torch
 
 from taer_brain import TaErEnhancer, run_recipe
+from taer_brain.evaluation.results import read_files
 from taer_brain.runtime import enhance, load_model
-from tests.support import hiss
+from tests.support import hiss, logged
 
 STORED = Path(__file__).parent / "format1"
+SECOND = Path(__file__).parent / "format2"
 FLAGS = "--order 1 --width 4 --full_width 4 --train_mixtures 2 --batch_size 2 --segment_seconds 0.3 --lr 0.5"
 
 
@@ -32,3 +35,22 @@ def test_a_run_resumes_with_the_defaults_that_it_began_with(tmp_path):
     run_recipe("dns", ["hparams/taerband.yaml", "--output_folder", str(tmp_path), *flags])
     assert (tmp_path / "train_log.txt").read_text().startswith("epoch: 3, steps: 3,")
     assert "perceptual_weight: 0.04" in (tmp_path / "hyperparams.yaml").read_text()
+
+
+def test_a_model_folder_and_results_of_the_second_release_open():
+    enhanced = TaErEnhancer.from_hparams(SECOND / "model").enhance_batch(torch.from_numpy(hiss(1, 1600)))
+    np.testing.assert_allclose(enhanced[0], np.load(SECOND / "output.npy"), atol=1e-5)
+    assert [list(scores) for scores in read_files(SECOND / "results.json").values()] == [["si_snr"]] * 4
+
+
+@pytest.mark.parametrize("own_file", [False, True])
+def test_a_run_of_the_second_release_resumes_again_and_again(tmp_path, own_file):
+    run = shutil.copytree(SECOND, tmp_path / "run")
+    command = "hparams/taerband.yaml --order 1 --width 4 --full_width 4 --causal True --batch_size 2 --lr 0.05"
+    command += f" --segment_seconds 0.3 --metrics si_snr --jobs 1 --output_folder {run}"
+    arguments = [str(run / "hyperparams.yaml")] if own_file else command.split()
+    for steps in ("3", "4"):
+        run_recipe("voicebank", [*arguments, "--max_steps", steps])
+    assert logged(run, "steps") == [3, 4]
+    with pytest.raises(SystemExit, match=r"lr was 0\.05"):
+        run_recipe("voicebank", [*arguments, "--lr", "0.01"])

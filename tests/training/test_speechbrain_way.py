@@ -63,7 +63,7 @@ class Absolute(TaErBrain):
 
 @pytest.mark.parametrize(
     ("name", "overrides"),
-    [("taer", {"order": 1}), ("taerlite", {"order": 1, "preset": "paper"}), ("taerband", {}), ("masknet", {})],
+    [("taer", {"order": 1}), ("taerlite", {"order": 1, "preset": "ours"}), ("taerband", {}), ("masknet", {})],
 )
 def test_each_model_file_fits_evaluates_and_serves_speechbrain(tmp_path, name, overrides):
     brain = fit(load(tmp_path, name, **overrides), Absolute, pairs(2), pairs(2))

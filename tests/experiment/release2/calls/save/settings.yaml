@@ -1,0 +1,118 @@
+format_version: 2
+seed: 0
+__set_seed: !apply:torch.manual_seed
+- 0
+order: 1
+channels: 1
+causal: true
+width: 4
+full_width: 4
+taps: 2
+filter_and_sum: false
+full_band: false
+detect_speech: false
+both_ways: false
+look_ahead: 0
+beams: 0
+model: &id001 !new:taer_brain.models.TaErBand
+  order: 1
+  channels: 1
+  causal: true
+  width: 4
+  full_width: 4
+  taps: 2
+  filter_and_sum: false
+  full_band: false
+  detect_speech: false
+  both_ways: false
+  look_ahead: 0
+  beams: 0
+snr_weight: 0.012
+perceptual_weight: 0.15
+envelope_weight: 0.8
+loss: !new:taer_brain.training.losses.ListeningLoss
+  snr_weight: 0.012
+  perceptual_weight: 0.15
+  envelope_weight: 0.8
+lr: 0.006
+opt_class: !name:taer_brain.training.optimizers.MuonAdam
+  lr: 0.006
+schedule: decay
+batch_size: 2
+segment_seconds: 0.4
+cut_share: 0.125
+best_metric: loss
+lr_annealing: null
+augmenter: null
+pair_augmenter: null
+modules:
+  model: *id001
+epoch_counter: &id002 !new:speechbrain.utils.epoch_loop.EpochCounter
+  limit: free
+checkpointer: !new:taer_brain.training.checkpoints.AtomicCheckpointer
+  checkpoints_dir: free/save
+  recoverables:
+    model: *id001
+    counter: *id002
+train_logger: !new:speechbrain.utils.train_logger.FileTrainLogger
+  save_file: free/train_log.txt
+  precision: 4
+max_data_hours: null
+decay_share: 0.5
+train_only: null
+brain_class: !name:taer_brain.training.calls.CallBrain {}
+corpus: simulated calls from the user's folders
+valid_share: 0.05
+speech_weights: null
+noise_weights: null
+min_speech_range_db: 0.0
+sample_rate: 16000
+snr_db_range:
+- -5
+- 30
+long_scene_share: 0.1
+longest_scene_seconds: 3
+steps_per_epoch: 1000
+valid_scenes: 1
+valid_scene_seconds: 1
+song_share: 0.2
+laugh_share: 0.02
+whisper_share: 0.02
+reverb_share: 0.15
+room_tone_share: 0.85
+long_pause_share: 0.09
+clean_share: 0.06
+rumble_share: 0.1
+whine_share: 0.04
+hiss_share: 0.03
+machine_share: 0.12
+unmute_share: 0.3
+waiting_share: 0.25
+mute_share: 0.1
+band_limit_share: 0.08
+clipping_share: 0.02
+codec_share: 0.03
+rounding_share: 0.12
+shares:
+  song_share: 0.2
+  laugh_share: 0.02
+  whisper_share: 0.02
+  reverb_share: 0.15
+  room_tone_share: 0.85
+  long_pause_share: 0.09
+  clean_share: 0.06
+  rumble_share: 0.1
+  whine_share: 0.04
+  hiss_share: 0.03
+  machine_share: 0.12
+  mute_share: 0.1
+  band_limit_share: 0.08
+  clipping_share: 0.02
+  codec_share: 0.03
+  rounding_share: 0.12
+prepare: !name:taer_brain.corpora.calls.prepare {}
+precision: fp32
+grad_accumulation_factor: 1
+max_grad_norm: 1.0
+debug: false
+training audio: 35 files with 2093869 samples
