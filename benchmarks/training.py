@@ -1,95 +1,55 @@
-"""Each model's training speed and memory on one core, and how well it fits one utterance at Q = 0 and Q = 3."""
+"""What a training step costs on one core, in this checkout and in another, such as the last release."""
 
-import resource
-import time
+import json
+import os
+import subprocess
+import sys
+import tempfile
 from argparse import ArgumentParser
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
-import numpy as np
-import torch
+from taer_brain.corpora import demo
 
-from taer_brain.audio.reading import load_mono
-from taer_brain.evaluation.metrics import Signals
-from taer_brain.experiment.process import tune_cpu
-from taer_brain.experiment.resolving import load_settings
-from taer_brain.framing import RATE
-
-MODELS = ("taer", "taerlite", "taerband")
+HERE = Path(__file__).parent
+BATCHES = {
+    "taer": "--preset ours --batch_size 4",
+    "taerlite": "--preset ours --batch_size 8",
+    "taerband": "--batch_size 16",
+}
+FAST = {"taer": "--precision bf16 --compile", "taerlite": "--precision bf16 --compile", "taerband": "--precision bf16"}
 
 
-def trainer(
-    name: str, flags: dict[str, str], noisy: np.ndarray, clean: np.ndarray
-) -> Callable[[], tuple[float, float]]:
-    """One step on (batch, samples), with the model file's loss and optimiser. It returns the loss and the SI-SNR."""
-    hparams = load_settings("folders", name, flags).instantiate()
-    model, x, y = hparams["model"], torch.from_numpy(noisy), torch.from_numpy(clean)
-    optimizer = hparams["opt_class"](model.named_parameters())
-
-    def step() -> tuple[float, float]:
-        series = model.analyse(x)
-        loss = hparams["loss"](series, y, torch.ones(len(x)))
-        model.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), hparams["max_grad_norm"])
-        optimizer.step()
-        return loss.item(), Signals(series.waveform(x.shape[1])[0].detach().numpy(), clean[0]).si_snr
-
-    return step
-
-
-def cost(name: str, flags: dict[str, str]) -> str:
-    """A row of the table, for the model file's own batch. The memory is the whole process's peak."""
-    set_up_process()
-    settings = load_settings("folders", name, flags).resolved
-    batch, seconds = settings["batch_size"], settings["segment_seconds"]
-    clean, noise = np.random.default_rng(0).normal(0, 0.03, (2, batch, round(seconds * RATE))).astype(np.float32)
-    step = trainer(name, flags, clean + noise, clean)
-    step()
-    start, steps = time.process_time(), 0
-    while time.process_time() < start + 3:
-        step()
-        steps += 1
-    speed = steps * batch * seconds / (time.process_time() - start)
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    label = " ".join([name, *(f"--{key} {value}" for key, value in flags.items())])
-    return f"| `{label}` | {batch} x {seconds:g} s | {speed:.1f} | {gigabytes:.1f} |"
-
-
-def costs() -> None:
-    print("| Model file | Batch | Audio seconds per core-second | Memory (GB) |\n|---|---|---|---|")
-    forms: list[tuple[str, dict[str, str]]] = [(name, {}) for name in (*MODELS, "masknet")]
-    for name, flags in forms:
-        with ProcessPoolExecutor(1) as process:
-            print(process.submit(cost, name, flags).result(), flush=True)
-
-
-def set_up_process() -> None:
-    tune_cpu()
-    torch.set_num_threads(1)
-
-
-def overfit(noisy: np.ndarray, clean: np.ndarray, steps: int) -> None:
-    print(f"Input: {Signals(noisy, clean).si_snr:.1f} dB\n\n| Model | Q | First loss | Last loss | SI-SNR (dB) |")
-    print("|---" * 5 + "|")
-    for name, order in ((name, order) for name in MODELS for order in "03"):
-        step = trainer(name, {"order": order, "lr": "0.002"}, noisy[None], clean[None])
-        history = [step() for _ in range(steps)]
-        print(f"| {name} | {order} | {history[0][0]:.4f} | {history[-1][0]:.4f} | {history[-1][1]:.1f} |", flush=True)
+def cost(checkout: Path, sources: Path, flags: str) -> dict[str, float]:
+    """One run of that checkout's `taer train`, on clips of two seconds."""
+    with tempfile.TemporaryDirectory() as run:
+        command = [sys.executable, "-m", "taer_brain", "train", "-o", run, "--device", "cpu", *flags.split()]
+        command += ["--speech", str(sources / "speech"), "--noise", str(sources / "noise"), "--segment_seconds", "2"]
+        command += ["--brain_class", "!name:timed_brain.TimedBrain"]
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(HERE)}
+        done = subprocess.run(command, cwd=checkout, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--overfit", nargs=2, metavar=("SPEECH", "NOISE"), help="two files, mixed at equal power")
-    parser.add_argument("--steps", type=int, default=100)
+    parser.add_argument("peer", type=Path, help="the other checkout, as made by: git worktree add DIR COMMIT")
+    parser.add_argument("--models", nargs="+", choices=BATCHES, default=list(BATCHES))
     options = parser.parse_args()
-    if options.overfit:
-        set_up_process()
-        clean = load_mono(options.overfit[0])
-        noise = np.resize(load_mono(options.overfit[1]), len(clean))
-        overfit(clean + noise * clean.std() / noise.std(), clean, options.steps)
-    else:
-        costs()
+    print("| Model | Code | Audio seconds per core-second | Times the peer's | Operations per step | Memory (GB) |")
+    print("|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        sources = Path(folder)
+        demo.sources(sources)
+        for model in options.models:
+            flags = f"--hparams {model} {BATCHES[model]}"
+            rows = {"the peer": cost(options.peer, sources, flags), "ours": cost(HERE.parent, sources, flags)}
+            rows[f"ours, `{FAST[model]}`"] = cost(HERE.parent, sources, f"{flags} {FAST[model]}")
+            for code, row in rows.items():
+                ratio = row["speed"] / rows["the peer"]["speed"]
+                cells = f"{row['speed']:.1f} | {ratio:.2f} | {row['operations']:,} | {row['gigabytes']:.1f}"
+                print(f"| `{model}` | {code} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
