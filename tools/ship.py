@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from taer_brain.export.shipping import save_runtime_files
+from taer_brain.models import TaErBand
 from taer_brain.models.cost import describe
 from taer_brain.storage import folder as storage
 from taer_brain.storage.facts import write_facts
@@ -16,8 +17,10 @@ def main() -> None:
     source, target = Path(sys.argv[1]), SHIPPED / (sys.argv[2] if len(sys.argv) == 3 else DEFAULT_MODEL)
     model, blueprint, _ = storage.load(source)
     card = target / CARD_FILE if (target / CARD_FILE).exists() else source / CARD_FILE
-    storage.save(target, model, blueprint, card.read_text(encoding="utf-8"))
-    save_runtime_files(model, target)
+    light = isinstance(model, TaErBand)  # the paper's models are large, and run through torch
+    storage.save(target, model, blueprint, card.read_text(encoding="utf-8"), half=not light)
+    if light:
+        save_runtime_files(model, target)
     write_facts(target, [describe(model, order) for order in range(model.order + 1)])
 
 
