@@ -15,7 +15,7 @@ from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import index
 from taer_brain.data.corpus import Corpus
-from taer_brain.data.examples import Example, Recorded
+from taer_brain.data.examples import Example, Recorded, cut_seconds
 from taer_brain.data.pool import TRIES, Pool
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Positive, Range, Share, must_be, setting
@@ -53,8 +53,8 @@ class ChallengeMixtures:
     def __len__(self) -> int:
         return self.count
 
-    def seconds(self, index: int) -> float:
-        return self.clip_seconds
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        return cut_seconds(round(self.clip_seconds * RATE), samples)
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         length = round(self.clip_seconds * RATE)

@@ -12,7 +12,7 @@ from taer_brain.corpora.layout import Layout, size_note
 from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
-from taer_brain.data.examples import Example
+from taer_brain.data.examples import Example, cut_seconds
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Location, Range, setting
@@ -43,8 +43,8 @@ class Scenes:
     def __len__(self) -> int:
         return self.count
 
-    def seconds(self, index: int) -> float:
-        return self.clips[index % len(self.clips)].samples / RATE
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        return cut_seconds(self.clips[index % len(self.clips)].samples, samples)
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         clip, testing = self.clips[index % len(self.clips)], self.bank.split == "test-clean"

@@ -15,11 +15,10 @@ from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.splits import fixed_choice, hold_out
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.corpus import Corpus
-from taer_brain.data.examples import Example
+from taer_brain.data.examples import Example, cut_seconds
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Location, Range, setting
-from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import generator, random_start
 from taer_brain.text.reading import read_text
@@ -50,8 +49,8 @@ class NoisyUtterances:
     def __len__(self) -> int:
         return self.each * len(self.conditions)
 
-    def seconds(self, index: int) -> float:
-        return self.clips[index % self.each % len(self.clips)].samples / RATE
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        return cut_seconds(self.clips[index % self.each % len(self.clips)].samples, samples)
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         (noise, snrs_db, groups), number = self.conditions[index // self.each], index % self.each

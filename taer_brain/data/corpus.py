@@ -11,6 +11,7 @@ from taer_brain.data.examples import Examples, Recorded
 from taer_brain.data.lanes import SceneStream
 from taer_brain.data.manifests import write_manifest
 from taer_brain.data.pool import Pool
+from taer_brain.data.subsets import subset
 from taer_brain.framing import RATE
 
 
@@ -31,18 +32,15 @@ class Corpus:
         self, seed: int = 0, segment_seconds: float | None = None, max_data_hours: float | None = None
     ) -> dict[str, Any]:
         """`train`, `valid` and `test` as `DynamicItemDataset`s. The arguments shape the training set alone."""
-        sets = self._splits()
-        for split, examples in sets.items():
-            if isinstance(examples, Examples):
-                sets[split] = ExampleSet(examples, split)
-        train = sets["train"]
-        if isinstance(self.train, Examples):
-            train.seed = seed
-            train.samples = None if segment_seconds is None else max(1, round(segment_seconds * RATE))
-            sets["train"] = train if max_data_hours is None else train.capped(max_data_hours)
-        elif isinstance(train, SceneStream):
-            sets["train"] = train.cut(segment_seconds, max_data_hours)
-        return sets
+        train = self.train
+        if isinstance(train, SceneStream):
+            train = train.cut(seed, segment_seconds, max_data_hours)
+        elif isinstance(train, Examples):
+            samples = None if segment_seconds is None else max(1, round(segment_seconds * RATE))
+            examples = train if max_data_hours is None else subset(train, max_data_hours, samples, seed)
+            train = ExampleSet(examples, "train", seed, samples)
+        sets = self._splits() | {"train": train}
+        return {split: ExampleSet(own, split) if isinstance(own, Examples) else own for split, own in sets.items()}
 
     def write_manifests(self, folder: Path) -> None:
         """`<split>.json`, in SpeechBrain's format, for each split whose pairs lie on disk."""

@@ -1,7 +1,7 @@
 """Examples as SpeechBrain data sets. A batch depends on seed, epoch and position alone, so a run can resume."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from speechbrain.dataio.dataset import DynamicItemDataset
 from torch import Tensor
 
 from taer_brain.data.examples import Examples, Recorded
-from taer_brain.errors import InputError
 from taer_brain.simulation.draws import generator
 
 
@@ -45,33 +44,18 @@ class ExampleSet(DynamicItemDataset):
     def __init__(self, examples: Examples, split: str, seed: int = 0, samples: int | None = None) -> None:
         super().__init__(_Entries(examples, split))
         self.examples, self.split, self.seed, self.samples = examples, split, seed, samples
-        self.varies = True
         self.add_dynamic_item(self._draw, takes=["index", "epoch"], provides=["noisy_sig", "clean_sig"])
         self.set_output_keys(["id", "noisy_sig", "clean_sig"])
 
     def __getitem__(self, key: int | tuple[int, int]) -> dict[str, Any]:
         position, epoch = key if isinstance(key, tuple) else (key, 0)
         name = self.data_ids[position]
-        return self.pipeline.compute_outputs({**self.data[name], "id": name, "epoch": epoch if self.varies else 0})
+        return self.pipeline.compute_outputs({**self.data[name], "id": name, "epoch": epoch})
 
     def filtered_sorted(self, *args: Any, **kwargs: Any) -> "ExampleSet":
         """SpeechBrain's own view would draw the same examples in every epoch."""
-        return self._view(self._filtered_sorted_ids(*args, **kwargs))
-
-    def capped(self, hours: float) -> "ExampleSet":
-        """A fixed random choice of about `hours` of audio. It does not vary, since new mixtures would be more data."""
-        order = generator(self.seed, "subset", 0, 0).permutation(len(self))
-        seconds = np.cumsum([self.data[self.data_ids[position]]["duration"] for position in order])
-        chosen = np.sort(order[seconds <= hours * 3600])
-        if not len(chosen):
-            raise InputError(f"max_data_hours {hours} is shorter than one example; raise it")
-        view = self._view([self.data_ids[position] for position in chosen])
-        view.varies = False
-        return view
-
-    def _view(self, ids: Sequence[str]) -> "ExampleSet":
         view = copy.copy(self)
-        view.data_ids = ids
+        view.data_ids = self._filtered_sorted_ids(*args, **kwargs)
         return view
 
     def _draw(self, index: int, epoch: int) -> tuple[Tensor, Tensor | None]:

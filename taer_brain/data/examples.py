@@ -31,8 +31,13 @@ class Examples(Protocol):
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
         """One example, drawn with `rng` alone, cut to at most `samples` if that is given."""
 
-    def seconds(self, index: int) -> float:
-        """How long that example is."""
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        """How long `get` makes that example."""
+
+
+def cut_seconds(length: int, samples: int | None) -> float:
+    """The seconds that are left of `length` samples, cut to at most `samples`."""
+    return min(length, samples or length) / RATE
 
 
 class Pair(NamedTuple):
@@ -53,8 +58,10 @@ class Recorded:
         return len(self.pairs)
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
+        return self.read(index, random_start(rng, self.pairs[index].inputs[0].samples, samples), samples)
+
+    def read(self, index: int, start: int, samples: int | None) -> Example:
         name, inputs, target = self.pairs[index]
-        start = random_start(rng, inputs[0].samples, samples)
         first, *others = (
             clip.read(start, samples) if start < clip.samples else np.zeros((0, clip.channels)) for clip in inputs
         )
@@ -64,8 +71,8 @@ class Recorded:
             clean = fit(target.read(start, samples)[:, 0] if start < target.samples else np.zeros(0), len(noisy))
         return Example(name, noisy, clean, self.texts.get(name))
 
-    def seconds(self, index: int) -> float:
-        return self.pairs[index].inputs[0].samples / RATE
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        return cut_seconds(self.pairs[index].inputs[0].samples, samples)
 
     def unique_ids(self) -> list[str]:
         """The ids, with a number on any that comes again, as one utterance may in two folders."""
@@ -92,5 +99,5 @@ class Mixtures:
         noisy, target = self.mixer.draw(rng, samples or round(self.length_seconds * RATE))
         return Example(f"mixture_{index:06d}", noisy.reshape(len(noisy), -1), target)
 
-    def seconds(self, index: int) -> float:
-        return self.length_seconds
+    def seconds(self, index: int, samples: int | None = None) -> float:
+        return samples / RATE if samples else self.length_seconds

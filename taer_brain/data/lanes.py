@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from taer_brain.data.examples import Example
+from taer_brain.data.subsets import MOST_PIECES
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Positive, Settings, Share, setting
 from taer_brain.framing import FRAMES_PER_SECOND
@@ -48,22 +49,36 @@ class SceneStream:
     calls: Calls
     settings: StreamSettings
     segment_hops: int = 2 * FRAMES_PER_SECOND
+    count: int | None = None  # only so many scenes exist, and they come round again
 
     @property
     def steps_per_epoch(self) -> int:
         return self.settings.steps_per_epoch
 
-    def cut(self, segment_seconds: float | None, max_data_hours: float | None) -> "SceneStream":
-        if segment_seconds is None or segment_seconds < 0.1 or max_data_hours is not None:
-            raise InputError("calls are endless and are cut into segments; give segment_seconds, and no max_data_hours")
-        return replace(self, segment_hops=round(segment_seconds * FRAMES_PER_SECOND))
+    def cut(self, seed: int, segment_seconds: float | None, max_data_hours: float | None) -> "SceneStream":
+        """In segments of that length and, with `max_data_hours`, as a fixed set of scenes that last so long."""
+        if segment_seconds is None or segment_seconds < 0.1:
+            raise InputError("calls are cut into segments; give a segment_seconds of 0.1 or more")
+        stream = replace(self, segment_hops=round(segment_seconds * FRAMES_PER_SECOND))
+        if max_data_hours is None:
+            return stream
+        left = max_data_hours * 3600 * FRAMES_PER_SECOND / stream.segment_hops
+        if left > MOST_PIECES:
+            raise InputError(f"max_data_hours asks for over {MOST_PIECES:,} segments; leave it out, for endless scenes")
+        count = 0
+        while left > 0:
+            left -= stream._segments(generator(seed, "calls", 0, count))
+            count += 1
+        return replace(stream, count=count)
+
+    def _segments(self, rng: Generator) -> int:
+        most = max(1, round(self.settings.longest_scene_seconds * FRAMES_PER_SECOND / self.segment_hops))
+        if rng.random() < self.settings.long_scene_share:
+            return int(log_uniform(rng, min(MOST_SHORT_SEGMENTS + 1, most), most + 1))
+        return int(rng.integers(1, min(MOST_SHORT_SEGMENTS, most) + 1))
 
     def draw(self, rng: Generator) -> Drawn:
-        most_segments = max(1, round(self.settings.longest_scene_seconds * FRAMES_PER_SECOND / self.segment_hops))
-        if rng.random() < self.settings.long_scene_share:
-            segments = int(log_uniform(rng, min(MOST_SHORT_SEGMENTS + 1, most_segments), most_segments + 1))
-        else:
-            segments = int(rng.integers(1, min(MOST_SHORT_SEGMENTS, most_segments) + 1))
+        segments = self._segments(rng)  # first, as `cut` counts on it
         unmuted = rng.random() < self.settings.unmute_share
         waits = not unmuted and rng.random() < self.settings.waiting_share
         lead_hops = int(log_uniform(rng, *WAITING_HOPS)) if waits else 0
@@ -91,7 +106,7 @@ class WholeScenes:
         noisy, target = self.calls.draw(rng, max(1, round(self.length_seconds * FRAMES_PER_SECOND)))
         return Example(f"scene_{index:04d}", noisy[:, None], target)
 
-    def seconds(self, index: int) -> float:
+    def seconds(self, index: int, samples: int | None = None) -> float:
         return self.length_seconds
 
 
@@ -122,8 +137,12 @@ class _Numbered(Dataset[Drawn]):
 
 def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: object) -> Iterable[Drawn]:
     """One process's scenes. Another `start` gives others, so that a resumed run does not hear the same again."""
-    numbers = itertools.count(rank, world)
-    return DataLoader(_Numbered(stream, seed, start), batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
+    numbers: Iterator[int] = itertools.count()
+    if stream.count is not None:
+        rng, count, start = generator(seed, "order", start, 0), stream.count, 0
+        numbers = (int(number) for _ in itertools.count() for number in rng.permutation(count))
+    own = itertools.islice(numbers, rank, None, world)
+    return DataLoader(_Numbered(stream, seed, start), batch_size=None, sampler=own, **options)  # type: ignore[arg-type]
 
 
 def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
