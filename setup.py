@@ -52,7 +52,6 @@ setup(
         "onnx>=1.16",
         "onnxruntime>=1.18",
         "pydantic>=2.5",
-        "pyroomacoustics>=0.10",
         "pystoi>=0.4",
         "pyyaml>=6",
         "scipy>=1.11",

@@ -17,7 +17,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.runtime.live_array import live_array
 from taer_brain.simulation.draws import generator
-from taer_brain.simulation.microphones import CONVENTIONS
+from taer_brain.simulation.rooms.microphones import CONVENTIONS
 from taer_brain.spatial.tracking import TrackingSettings
 from taer_brain.spatial.wiener import ArraySettings, beamform
 from taer_brain.storage.sources import ARRAY_MODEL

@@ -13,8 +13,8 @@ from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import RATE
 from taer_brain.runtime import Stream, enhance, load_model
 from taer_brain.simulation.augment import unit
-from taer_brain.simulation.distant import Distant
 from taer_brain.simulation.draws import generator
+from taer_brain.simulation.rooms.distant import Distant
 
 TURN = 8 * RATE
 SPANS = (0, 2, 4, 8)  # seconds after a change

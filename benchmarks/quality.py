@@ -18,7 +18,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.simulation.augment import convolve, from_db, rms
 from taer_brain.simulation.draws import generator
-from taer_brain.simulation.rooms import RoomSpec
+from taer_brain.simulation.rooms.shoeboxes import RoomSpec
 
 SCENES = 20  # of each case
 

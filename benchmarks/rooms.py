@@ -12,10 +12,11 @@ from scipy import signal
 from benchmarks.data import Utterance, add_data, load_data, pool
 from taer_brain.audio.reading import load
 from taer_brain.simulation.augment import from_db, rms
-from taer_brain.simulation.distant import Distant
-from taer_brain.simulation.microphones import ambisonic, spaced
+from taer_brain.simulation.rooms.distant import Distant
+from taer_brain.simulation.rooms.microphones import ambisonic, spaced
+from taer_brain.simulation.settings import DistantSettings
 
-RT60, DISTANCE, SNR_DB = (0.4, 1.2), (1, 5), (-5, 10)
+HARD = DistantSettings(rt60_range=(0.4, 1.2), distance_range=(1, 5), snr_db_range=(-5, 10), quiet_share=0)
 
 
 def add_rooms(parser: ArgumentParser, count: int) -> None:
@@ -26,7 +27,7 @@ def add_rooms(parser: ArgumentParser, count: int) -> None:
 def load_rooms(options: Namespace) -> tuple[list[Utterance], Distant]:
     utterances, noise = load_data(options)
     build = partial(spaced, options.microphones) if options.microphones else ambisonic
-    return utterances, Distant(pool(options.speech), noise, RT60, DISTANCE, SNR_DB, quiet_share=0, build=build)
+    return utterances, Distant(pool(options.speech), noise, HARD, build)
 
 
 class Measured:
@@ -40,4 +41,4 @@ class Measured:
         arrival = np.abs(response[:, 0]).argmax()
         heard = signal.fftconvolve(dry[:, None], response, axes=0)[arrival:][: len(dry)]
         noise = background.take(rng.integers(len(background)) + np.arange(len(dry)), 0, mode="wrap")
-        return heard + noise * (rms(heard[:, 0]) / rms(noise[:, 0]) / from_db(rng.uniform(*SNR_DB)))
+        return heard + noise * (rms(heard[:, 0]) / rms(noise[:, 0]) / from_db(rng.uniform(*HARD.snr_db_range)))

@@ -18,8 +18,9 @@ from taer_brain import models
 from taer_brain.corpora import demo
 from taer_brain.evaluation.asr import Segment, Transcriber
 from taer_brain.evaluation.metrics import Signals
-from taer_brain.simulation.distant import Distant
-from taer_brain.simulation.microphones import ambisonic, spaced
+from taer_brain.simulation.rooms.distant import Distant
+from taer_brain.simulation.rooms.microphones import ambisonic, spaced
+from taer_brain.simulation.settings import DistantSettings
 from taer_brain.storage import folder as storage
 from taer_brain.tagged_yaml import Tagged
 
@@ -46,8 +47,8 @@ def distant(turns, seed=0, microphones=None):
     """A hard room's recording of the turns, in B-format or by spaced microphones, and its target."""
     build = partial(spaced, microphones) if microphones else ambisonic
     speech, noise = Loop(turns[0][::-1]), Loop(demo.noise("room"))
-    rooms = Distant(speech, noise, (0.6, 0.8), (2, 3), (3, 6), quiet_share=0, build=build)
-    return rooms.record(turns, np.random.default_rng(seed))
+    settings = DistantSettings(rt60_range=(0.6, 0.8), distance_range=(2, 3), snr_db_range=(3, 6), quiet_share=0)
+    return Distant(speech, noise, settings, build).record(turns, np.random.default_rng(seed))
 
 
 def stirred(name, **settings):

@@ -1,6 +1,5 @@
 """The user's own data: speech and noise to mix, folders of pairs, or manifests."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from taer_brain.corpora.layout import Layout
@@ -11,7 +10,7 @@ from taer_brain.data.examples import Mixtures, Recorded
 from taer_brain.data.manifests import read_manifest, require_apart
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Location, Range, Share, setting
-from taer_brain.simulation.mixing import Mixer
+from taer_brain.simulation.scenes import Mixer
 from taer_brain.simulation.settings import SceneSettings
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
@@ -75,9 +74,8 @@ class Folders(SceneSettings, SourceFolders):
         if channels != 1:
             raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
         train, valid, notes = self.sources(cache_folder)
-        mixer = Mixer(*train, self.snr_db_range, **self.model_dump(include=set(vars(Mixer))))
-        valid_mixer = replace(mixer, speech=valid.speech, noise=valid.noise, vary_voices=False)
-        return Corpus(Mixtures(mixer, self.train_mixtures), Mixtures(valid_mixer, self.valid_mixtures), test, notes)
+        train_set = Mixtures(Mixer(*train, self), self.train_mixtures)
+        return Corpus(train_set, Mixtures(Mixer(*valid, self), self.valid_mixtures), test, notes)
 
 
 def _pairs(

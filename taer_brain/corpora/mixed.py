@@ -1,6 +1,5 @@
 """The user's speech and noise as simulated calls, or as B-format recordings in simulated rooms."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,12 +8,12 @@ from pydantic import BeforeValidator
 from taer_brain.corpora.sources import SourceFolders
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures
-from taer_brain.data.lanes import SceneStream, StreamSettings, WholeScenes
+from taer_brain.data.lanes import SceneStream, StreamSettings
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Positive, must_be, setting
 from taer_brain.framing import RATE
-from taer_brain.simulation import calls
-from taer_brain.simulation.distant import Distant
+from taer_brain.simulation.rooms.distant import Distant
+from taer_brain.simulation.scenes import Mixer
 from taer_brain.simulation.settings import DistantSettings, SceneSettings
 
 SampleRate = Annotated[Literal[16000, 48000], BeforeValidator(lambda rate: int(str(rate))), must_be("16000 or 48000")]
@@ -34,11 +33,9 @@ class Calls(SceneSettings, StreamSettings, SourceFolders):
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         self.require_mono_model(channels)
         train, valid, notes = self.sources(cache_folder, self.sample_rate)
-        shares = self.model_dump(include=SceneSettings.model_fields.keys() - {"snr_db_range", "noise_only_share"})
-        mixer = calls.Calls(*train, self.sample_rate, self.snr_db_range, **shares)
-        valid_mixer = replace(mixer, speech=valid.speech, noise=valid.noise)
-        scenes = WholeScenes(valid_mixer, self.valid_scenes, self.valid_scene_seconds)
-        return Corpus(SceneStream(mixer, self), scenes, None, notes)
+        rate = self.sample_rate
+        scenes = Mixtures(Mixer(*valid, self, rate), self.valid_scenes, self.valid_scene_seconds, rate)
+        return Corpus(SceneStream(Mixer(*train, self, rate), self), scenes, None, notes)
 
 
 class Rooms(DistantSettings, SourceFolders):
@@ -55,7 +52,5 @@ class Rooms(DistantSettings, SourceFolders):
         if channels != self.channels:
             raise InputError(f"the rooms are recorded in B-format, and the model takes {channels}; pass --channels 4")
         train, valid, notes = self.sources(cache_folder)
-        shares = self.model_dump(include={key for key in DistantSettings.model_fields if key.endswith("_share")})
-        rooms = Distant(*train, self.rt60_range, self.distance_range, self.snr_db_range, **shares)
-        valid_rooms = replace(rooms, speech=valid.speech, noise=valid.noise)
-        return Corpus(Mixtures(rooms, self.train_mixtures), Mixtures(valid_rooms, self.valid_mixtures), None, notes)
+        train_set = Mixtures(Distant(*train, self), self.train_mixtures)
+        return Corpus(train_set, Mixtures(Distant(*valid, self), self.valid_mixtures), None, notes)

@@ -15,16 +15,15 @@ from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.files import atomic_folder
 from taer_brain.framing import RATE
-from taer_brain.simulation import images
 from taer_brain.simulation.augment import rms
 from taer_brain.simulation.draws import generator, random_start
-from taer_brain.simulation.rooms import Bank, RoomSpec
+from taer_brain.simulation.rooms.shoeboxes import RoomSpec
 from taer_brain.text.transcripts import texts_beside
 
 MARKER = "SIMULATED.txt"
 LONGEST_SAMPLES = 12 * RATE
 HELD_SHARE = 0.15
-PAIRS_PER_ROOM = {"train100": 10, "dev": 4, "test": 4}
+SPLITS = ("train100", "dev", "test")
 DISTANCE = (0.7, 3.0)
 
 
@@ -38,13 +37,13 @@ def simulate(
     seed: int = 0,
     aligned: bool = False,
 ) -> None:
-    """Write `counts` training, dev and test pairs. The splits share no speaker, noise file or room.
+    """Write `counts` training, dev and test pairs. Each has its own room, and the splits share no speaker or noise.
 
     As in L3DAS22, the target leads the mixture by the sound's travel time, unless `aligned`.
     """
     if output.exists() and (not output.is_dir() or any(output.iterdir())):
         raise InputError(f"{output} exists and is not an empty folder; choose a new one")
-    spec = RoomSpec("ambisonic", rt60, DISTANCE, seed)
+    spec = RoomSpec("ambisonic", rt60, DISTANCE)
     layout = Layout(speech_folder, ANY_AUDIO, "--speech")
     speech, noise = [layout.audio("speech")], [Layout(noise_folder, ANY_AUDIO, "--noise").audio("noise")]
     for _ in ("test", "dev"):
@@ -55,11 +54,9 @@ def simulate(
             raise InputError("three splits need at least three speakers and three noise files; add more") from error
     with atomic_folder(output, sources=[speech_folder, noise_folder]) as partial:
         cache = partial / ".cache"
-        for (split, per_room), count, voices, noises in zip(PAIRS_PER_ROOM.items(), counts, speech, noise, strict=True):
+        for split, count, voices, noises in zip(SPLITS, counts, speech, noise, strict=True):
             clips, pool = _usable(index(voices, cache), layout), Pool(index(noises, cache), "noise")
-            bank = Bank(spec, split, -(-count // per_room), cache)
-            folder = partial / f"L3DAS22_Task1_{split}"
-            _write_split(folder, count, clips, texts_beside(voices), pool, bank, snr_db, aligned)
+            _write_split(partial, split, count, clips, texts_beside(voices), pool, spec, snr_db, seed, aligned)
         shutil.rmtree(cache)
         (partial / MARKER).write_text(
             f"Simulated by taer-brain: RT60 {rt60[0]:g} to {rt60[1]:g} s, SNR {snr_db[0]:g} to {snr_db[1]:g} dB, "
@@ -76,26 +73,29 @@ def _usable(clips: list[Clip], layout: Layout) -> list[Clip]:
 
 
 def _write_split(
-    folder: Path,
+    output: Path,
+    split: str,
     count: int,
     clips: Sequence[Clip],
     texts: Mapping[str, str],
     noise: Pool,
-    bank: Bank,
+    spec: RoomSpec,
     snr_db: tuple[float, float],
+    seed: int,
     aligned: bool,
 ) -> None:
+    folder = output / f"L3DAS22_Task1_{split}"
     for part in ("data", "labels"):
         (folder / part).mkdir(parents=True)
-    order = generator(bank.spec.seed, bank.split, 1, 0).permutation(len(clips))
-    for number in tqdm(range(count), f"Mixing {bank.split}", leave=False, disable=None):
-        rng = generator(bank.spec.seed, bank.split, 0, number)
-        clip, room = clips[order[number % len(clips)]], bank.room(number)
+    order = generator(seed, split, 1, 0).permutation(len(clips))
+    for number in tqdm(range(count), f"Mixing {split}", leave=False, disable=None):
+        rng = generator(seed, split, 0, number)
+        clip, room = clips[order[number % len(clips)]], spec.draw(rng)
         dry = clip.read(random_start(rng, clip.samples, LONGEST_SAMPLES), LONGEST_SAMPLES)[:, 0]
         if not dry.any():
             raise InputError(f"{clip.path} is silent, or has 12 s of silence; remove or trim it")
-        heard = images.aligned_image(dry, room) if aligned else images.image(dry, room.responses[0])
-        mixture = images.add_noise(heard * (rms(dry) / rms(heard[:, 0])), room, noise, rng.uniform(*snr_db), rng)
+        heard = room.aligned_image(dry) if aligned else room.image(dry)
+        mixture = room.add_noise(heard * (rms(dry) / rms(heard[:, 0])), noise, rng.uniform(*snr_db), rng)
         gain = min(1.0, 0.99 / max(np.abs(mixture).max(), np.abs(dry).max()))
         name = f"{clip.name}-{number:05d}"
         sf.write(folder / "data" / f"{name}_A.wav", gain * mixture[:, :4], RATE)

@@ -17,9 +17,8 @@ from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Location, Range, setting
 from taer_brain.framing import RATE
-from taer_brain.simulation import images
 from taer_brain.simulation.draws import generator, random_start
-from taer_brain.simulation.rooms import Bank, RoomSpec
+from taer_brain.simulation.rooms.shoeboxes import RoomSpec
 from taer_brain.text.transcripts import texts_beside
 
 EXPECTED = "  LibriSpeech/{train-clean-100,dev-clean,test-clean}/<speaker>/<chapter>/<speaker>-<chapter>-<n>.flac"
@@ -29,12 +28,14 @@ MICROPHONES = 7
 
 
 @dataclass
-class Scenes:
+class Utterances:
     """The target is the talker at channel 0, through the first 100 ms of the response."""
 
     clips: Sequence[Clip]
     noise: Pool
-    bank: Bank
+    spec: RoomSpec
+    split: str
+    rooms: int
     snr_db: tuple[float, float]
     count: int
     channels: int
@@ -47,12 +48,13 @@ class Scenes:
         return cut_seconds(self.clips[index % len(self.clips)].samples, samples)
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
-        clip, testing = self.clips[index % len(self.clips)], self.bank.split == "test-clean"
-        room = self.bank.room(index if testing else int(rng.integers(self.bank.count)))
+        clip, testing = self.clips[index % len(self.clips)], self.split == "test-clean"
+        number = index if testing else int(rng.integers(self.rooms))
+        room = self.spec.draw(generator(0, f"{self.split} rooms", 0, number))
         dry = clip.read(random_start(rng, clip.samples, samples), samples)[:, 0]
-        noisy = images.add_noise(images.image(dry, room.responses[0]), room, self.noise, rng.uniform(*self.snr_db), rng)
+        noisy = room.add_noise(room.image(dry), self.noise, rng.uniform(*self.snr_db), rng)
+        early = room.image(dry, taps=room.arrival + EARLY_SAMPLES)
         oracles = testing and self.channels > 1
-        early = images.image(dry, room.responses[0, : room.arrival + EARLY_SAMPLES, : MICROPHONES if oracles else 1])
         name, text = f"{index:03d}_{clip.name}", self.texts.get(clip.name)
         return Example(name, noisy[:, : self.channels], early[:, 0], text, speech_image=early if oracles else None)
 
@@ -101,13 +103,13 @@ class SpatialLibriSpeech(PublishedCorpus):
             plans["train-clean-100"] = (train_noise, self.snr_db_range, self.train_mixtures, self.train_rooms)
             plans["dev-clean"] = (valid_noise, self.snr_db_range, self.valid_mixtures, self.valid_rooms)
         speech = {}
-        for split in plans:  # every folder is checked before the first room is computed
+        for split in plans:
             files = layout.audio(f"audio in {split}", layout.folders(split))
             speech[split] = index([files[n] for n in generator(0, split, 1, 0).permutation(len(files))], cache_folder)
             layout.require_channels(speech[split], 1)
             notes += size_note(f"split {split}", len(files), FULL_SIZES[split])
         sets = {
-            split: Scenes(speech[split], pool, Bank(spec, split, rooms, cache_folder), snr_db, count, channels)
+            split: Utterances(speech[split], pool, spec, split, rooms, snr_db, count, channels)
             for split, (pool, snr_db, count, rooms) in plans.items()
         }
         sets["test-clean"].texts = texts_beside(Path(clip.path) for clip in speech["test-clean"])

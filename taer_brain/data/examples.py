@@ -10,9 +10,7 @@ from numpy.random import Generator
 
 from taer_brain.data.clips import Clip
 from taer_brain.framing import RATE
-from taer_brain.simulation.distant import Distant
-from taer_brain.simulation.draws import fit, random_start
-from taer_brain.simulation.mixing import Mixer
+from taer_brain.simulation.draws import Scenes, fit, random_start
 
 
 class Example(NamedTuple):
@@ -88,16 +86,17 @@ class Recorded:
 class Mixtures:
     """`count` examples per epoch, mixed on the fly."""
 
-    mixer: Mixer | Distant
+    mixer: Scenes
     count: int
-    length_seconds: float = 6.0
+    length_seconds: float = 6.0  # unless `get` is given `samples`
+    rate: int = RATE
 
     def __len__(self) -> int:
         return self.count
 
     def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
-        noisy, target = self.mixer.draw(rng, samples or round(self.length_seconds * RATE))
+        noisy, target = self.mixer.draw(rng, samples or max(1, round(self.length_seconds * self.rate)))
         return Example(f"mixture_{index:06d}", noisy.reshape(len(noisy), -1), target)
 
     def seconds(self, index: int, samples: int | None = None) -> float:
-        return samples / RATE if samples else self.length_seconds
+        return samples / self.rate if samples else self.length_seconds

@@ -11,14 +11,13 @@ from speechbrain.dataio.batch import PaddedData
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from taer_brain.data.examples import Example
 from taer_brain.data.subsets import MOST_PIECES
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Positive, Settings, Share, setting
 from taer_brain.framing import FRAMES_PER_SECOND
 from taer_brain.simulation.augment import log_uniform
-from taer_brain.simulation.calls import Calls
 from taer_brain.simulation.draws import generator
+from taer_brain.simulation.scenes import Mixer
 
 MOST_SHORT_SEGMENTS = 3
 # Somebody who unmutes seldom talks at once. A padded file does, so both must occur.
@@ -46,7 +45,7 @@ class StreamSettings(Settings):
 class SceneStream:
     """Endless scenes. Most are short, so that cold starts stay good; the long ones take about half the time."""
 
-    calls: Calls
+    mixer: Mixer
     settings: StreamSettings
     segment_hops: int = 2 * FRAMES_PER_SECOND
     count: int | None = None  # only so many scenes exist, and they come round again
@@ -84,30 +83,12 @@ class SceneStream:
         lead_hops = int(log_uniform(rng, *WAITING_HOPS)) if waits else 0
         hesitates = (unmuted or waits) and rng.random() < HESITATION_SHARE
         opening_hops = int(log_uniform(rng, *HESITATION_HOPS)) if hesitates else 0
-        scene = self.calls.draw(rng, lead_hops + segments * self.segment_hops, lead_hops + opening_hops)
+        samples = (lead_hops + segments * self.segment_hops) * self.mixer.hop
+        scene = self.mixer.draw(rng, samples, lead_hops + opening_hops)
         noisy, target = map(torch.from_numpy, scene)
-        start = lead_hops * self.calls.hop
+        start = lead_hops * self.mixer.hop
         parts = [signal[start:].reshape(segments, -1) for signal in (noisy, target)]
         return Drawn(torch.stack(parts, 1), unmuted, noisy[:start])
-
-
-@dataclass
-class WholeScenes:
-    """Fixed scenes, each as one example."""
-
-    calls: Calls
-    count: int
-    length_seconds: float
-
-    def __len__(self) -> int:
-        return self.count
-
-    def get(self, index: int, rng: Generator, samples: int | None = None) -> Example:
-        noisy, target = self.calls.draw(rng, max(1, round(self.length_seconds * FRAMES_PER_SECOND)))
-        return Example(f"scene_{index:04d}", noisy[:, None], target)
-
-    def seconds(self, index: int, samples: int | None = None) -> float:
-        return self.length_seconds
 
 
 class Segments(NamedTuple):

@@ -10,7 +10,6 @@ from scipy import fft, signal
 
 from taer_brain.framing import RATE
 
-EARLY_SAMPLES = RATE // 20
 CODECS = (("OGG", "OPUS"), ("OGG", "VORBIS"), ("MP3", "MPEG_LAYER_III"))
 
 
@@ -103,26 +102,6 @@ def fluctuate(x: np.ndarray, rng: Generator) -> np.ndarray:
     """Let the level wander by several dB."""
     knots = 10 ** (rng.normal(0, 6, rng.integers(3, 12)) / 20)
     return x * np.interp(np.linspace(0, len(knots) - 1, len(x)), np.arange(len(knots)), knots).astype(np.float32)
-
-
-def room_response(rng: Generator, rate: int = RATE) -> np.ndarray:
-    """A statistical room: the direct sound at sample 0, sparse reflections, then a dense tail that darkens."""
-    rt60 = rng.uniform(0.15, 0.9)
-    time = np.arange(int(rt60 * rate)) / rate
-    dense = rng.random(len(time)) < 0.01 + (time / rng.uniform(0.02, 0.08)) ** 2
-    tail = rng.standard_normal(len(time)) * dense * (time > rng.uniform(0.002, 0.012))
-    low = signal.lfilter([0.4], [1, -0.6], tail)
-    tail = low * 1e-3 ** (time / rt60) + (tail - low) * 1e-3 ** (time / (rt60 * rng.uniform(0.4, 1)))
-    response = tail / np.linalg.norm(tail) / from_db(rng.uniform(-3, 15))
-    response[0] = 1
-    return response.astype(np.float32)
-
-
-def early_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
-    """The first 50 ms of a response that starts at sample 0, then a decay of 60 dB in 150 ms."""
-    early = EARLY_SAMPLES * rate // RATE
-    late = np.maximum(np.arange(len(response), dtype=np.float32) - early, 0)
-    return (response * 1e-3 ** (late / (3 * early)))[: 4 * early]
 
 
 def convolve(x: np.ndarray, response: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from taer_brain.simulation import augment
 from taer_brain.simulation.augment import from_db, log_uniform, unit, wander
 from taer_brain.simulation.draws import Recordings
 from taer_brain.simulation.machines import machine
+from taer_brain.simulation.rooms.responses import room_response
 
 
 def band_noise(samples: int, low: float, high: float, rng: Generator, rate: int) -> np.ndarray:
@@ -72,13 +73,13 @@ class Backgrounds:
         return augment.coloured_noise(fft.next_fast_len(samples, real=True), rng, self.rate)[:samples]
 
     def _maybe_in_room(self, source: np.ndarray, rng: Generator, share: float) -> np.ndarray:
-        return augment.convolve(source, augment.room_response(rng, self.rate)) if rng.random() < share else source
+        return augment.convolve(source, room_response(rng, self.rate)) if rng.random() < share else source
 
     def source(self, rng: Generator, samples: int) -> np.ndarray:
         kind = rng.random()
         if kind < 0.1:
             voices = [unit(self.speech.segment(rng, samples)) for _ in range(rng.integers(4, 10))]
-            source = augment.convolve(np.sum(voices, 0), augment.room_response(rng, self.rate))
+            source = augment.convolve(np.sum(voices, 0), room_response(rng, self.rate))
         elif kind < 0.2:
             source = self._steady(rng, samples)
         elif kind < 0.2 + 0.8 * self.machine_share:

@@ -1,7 +1,7 @@
 """Random draws that depend on nothing but their place in a run."""
 
 import zlib
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,16 @@ class Recordings(Protocol):
 
     def segment(self, rng: Generator, samples: int) -> np.ndarray:
         """Exactly `samples` of sound."""
+
+
+class Scene(NamedTuple):
+    noisy: np.ndarray  # (samples,), or (samples, channels) of an array
+    target: np.ndarray  # (samples,)
+
+
+class Scenes(Protocol):
+    def draw(self, rng: Generator, samples: int) -> Scene:
+        """A new scene of that length."""
 
 
 def generator(seed: int, split: str, epoch: int, index: int) -> Generator:

@@ -5,7 +5,7 @@ import torch
 
 from taer_brain import FrontEnd, InputError, TaErEnhancer, enhance_for_asr
 from taer_brain.runtime import enhance, load_model
-from taer_brain.simulation.microphones import CONVENTIONS, any_convention
+from taer_brain.simulation.rooms.microphones import CONVENTIONS, any_convention
 from taer_brain.storage import folder as storage
 from tests.support import TINY_FLAGS, distant, hiss, si_snr, stoi, write
 

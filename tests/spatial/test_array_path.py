@@ -4,9 +4,8 @@ import pytest
 from taer_brain.corpora import demo
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.runtime import enhance
-from taer_brain.simulation import images
 from taer_brain.simulation.draws import generator
-from taer_brain.simulation.rooms import RoomSpec
+from taer_brain.simulation.rooms.shoeboxes import RoomSpec
 from taer_brain.spatial.algebra import Transform
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
@@ -16,10 +15,10 @@ from tests.support import hiss, level_db, si_snr
 def record(dry, seed, early_samples=320, rt60=0.35):
     """B-format, and the talker's early sound at each channel."""
     room = RoomSpec("ambisonic", (rt60, rt60), (1.5, 2.5)).draw(generator(seed, "room", 0, 0))
-    heard = images.image(dry, room.responses[0, :, :4])
-    noise = images.image(demo.noise("array", len(dry)), room.responses[1, :, :4])
+    heard = room.image(dry)[:, :4]
+    noise = room.image(demo.noise("array", len(dry)), 1)[:, :4]
     noise *= 10 ** ((level_db(heard[:, 0]) - level_db(noise[:, 0]) - 3) / 20)
-    return (heard + noise).astype(np.float32), images.image(dry, room.responses[0, : room.arrival + early_samples, :4])
+    return (heard + noise).astype(np.float32), room.image(dry, taps=room.arrival + early_samples)[:, :4]
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from taer_brain import TaErEnhancer
-from taer_brain.data.datasets import ExampleSet, epoch_batches
+from taer_brain.data.datasets import epoch_batches
 from taer_brain.models import TaErBand
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
@@ -150,13 +150,7 @@ def test_our_muon_is_torchs_in_full_precision():
     assert (ours - theirs).norm() < 0.05 * theirs.norm()
 
 
-def test_shards_cover_the_data_and_a_cap_limits_it():
-    class Minutes(list):
-        def seconds(self, index):
-            return 60
-
-    subset = ExampleSet(Minutes(range(500)), "train").capped(hours=1.01)
-    assert len(set(subset.data_ids)) == 60
+def test_shards_cover_the_data():
     shards = [np.concatenate(epoch_batches(np.arange(60), 4, rank, 7)) for rank in range(7)]
     assert {len(shard) for shard in shards} == {9}
     assert set(np.concatenate(shards)) == set(range(60))

@@ -42,7 +42,7 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
 
 
 class Steps:
-    """Calls whose input counts the hops, and whose target is one once somebody talks."""
+    """A mixer whose input counts the hops, and whose target is one once somebody talks."""
 
     hop = 1
 

@@ -16,6 +16,7 @@ TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.
 GAIN_MISMATCH_DB, PHASE_MISMATCH_DEGREES = 1.0, 4.0  # standard deviations
 SELF_NOISE_DB = (-50, -28)  # of each capsule, against what it hears
 FIELD_DIRECTIONS, FIELD_BINS = 96, 129
+IDEAL_FIELD_DIRECTIONS = 2000
 # From AmbiX, which is W, Y, Z, X with SN3D gains.
 CONVENTIONS = {
     "AmbiX": np.eye(4),
@@ -37,7 +38,7 @@ class Microphones:
     encoder: np.ndarray  # (channels, capsules)
     mismatch: np.ndarray  # (FIELD_BINS, capsules), complex
     self_noise: float
-    field: np.ndarray  # (FIELD_DIRECTIONS, 3): where diffuse sound comes from, with its amplitude as the length
+    field: np.ndarray  # (directions, 3): where diffuse sound comes from, with its amplitude as the length
 
     def gains(self, arrivals: np.ndarray) -> np.ndarray:
         """Unit vectors towards sounds, (sounds, 3) -> (sounds, capsules)."""
@@ -100,6 +101,13 @@ def spaced(count: int, rng: Generator) -> Microphones:
     angles = 2 * np.pi * (np.arange(count) / count + rng.random())
     places = rng.uniform(0.03, 0.1) * np.stack([np.cos(angles), np.sin(angles), np.zeros(count)], 1)
     return _built(places, np.zeros_like(places), np.eye(count), rng)
+
+
+def ideal(places: np.ndarray, axes: np.ndarray | None = None) -> Microphones:
+    """Capsules without faults, omnidirectional unless they have `axes`, in a field that favours no direction."""
+    axes = np.zeros_like(places) if axes is None else axes
+    field = directions(IDEAL_FIELD_DIRECTIONS, np.random.default_rng(0))
+    return Microphones(places, axes, np.eye(len(places)), np.ones((FIELD_BINS, len(places))), 0, field)
 
 
 def any_convention(rng: Generator) -> np.ndarray:

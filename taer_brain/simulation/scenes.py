@@ -1,7 +1,9 @@
-"""Scenes as a call has them: talkers and noises that come, go and change level, long pauses and mutes."""
+"""The mixer. A scene has talkers and noises that come, go and change level, long pauses and mutes.
+
+A short clip is the simplest scene: it ends before its first background does, and mostly within its first turn.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +12,9 @@ from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.simulation import augment, voices
 from taer_brain.simulation.augment import faded, from_db, log_uniform, unit
 from taer_brain.simulation.backgrounds import Backgrounds
-from taer_brain.simulation.draws import Recordings
+from taer_brain.simulation.draws import Recordings, Scene
+from taer_brain.simulation.rooms.responses import early_part, room_response
+from taer_brain.simulation.settings import SceneSettings
 
 TURN_SECONDS = (2, 7)
 BACKGROUND_SECONDS = (4, 30)
@@ -23,52 +27,29 @@ KEPT_NOISE_DB = -60
 SCENE_RMS = 0.03
 
 
-class Scene(NamedTuple):
-    noisy: np.ndarray  # (samples,)
-    target: np.ndarray  # (samples,)
-
-
 @dataclass
-class Calls:
-    """A share is the chance that a turn, a background or a whole scene gets that treatment."""
-
+class Mixer:
     speech: Recordings
     noise: Recordings
+    settings: SceneSettings
     rate: int = RATE
-    snr_db: tuple[float, float] = (-5, 30)
-    # Of turns
-    song_share: float = 0.07
-    laugh_share: float = 0.02
-    whisper_share: float = 0.02
-    reverb_share: float = 0.15
-    room_tone_share: float = 0.85
-    long_pause_share: float = 0.09
-    # Of backgrounds
-    clean_share: float = 0.06
-    rumble_share: float = 0.1
-    whine_share: float = 0.04
-    hiss_share: float = 0.03
-    machine_share: float = 0.12
-    # Of scenes
-    mute_share: float = 0.1
-    band_limit_share: float = 0.08
-    clipping_share: float = 0.02
-    codec_share: float = 0.03
-    rounding_share: float = 0.12
 
     @property
     def hop(self) -> int:
         return self.rate // FRAMES_PER_SECOND
 
-    def draw(self, rng: Generator, hops: int, opening_hops: int = 0) -> Scene:
+    def draw(self, rng: Generator, samples: int, opening_hops: int = 0) -> Scene:
         """Nobody talks in the first `opening_hops`."""
+        hops = -(-samples // self.hop)
+        if rng.random() < self.settings.noise_only_share:
+            opening_hops = hops
         noise, noise_level = self._noise_track(rng, hops)
         heard, target = self._talk_track(rng, noise_level, opening_hops)
         both = np.stack([heard + noise, target + noise * from_db(KEPT_NOISE_DB)])
         both = self._line(both, rng)
         for mute in self._mutes(rng, hops):
             both[:, mute] = 0
-        noisy, target = both * (SCENE_RMS / max(augment.rms(both[0]), 1e-6))
+        noisy, target = both[:, :samples] * (SCENE_RMS / max(augment.rms(both[0]), 1e-6))
         return Scene(noisy.astype(np.float32), target.astype(np.float32))
 
     def _hops(self, seconds: float) -> int:
@@ -76,16 +57,16 @@ class Calls:
 
     def _noise_track(self, rng: Generator, hops: int) -> tuple[np.ndarray, np.ndarray]:
         """One background after another, and the level at each hop that talkers set theirs against."""
-        backgrounds = Backgrounds(
-            self.speech, self.noise, self.rate, self.rumble_share, self.whine_share, self.hiss_share, self.machine_share
-        )
+        own = self.settings
+        shares = own.rumble_share, own.whine_share, own.hiss_share, own.machine_share
+        backgrounds = Backgrounds(self.speech, self.noise, self.rate, *shares)
         track, levels = np.zeros(hops * self.hop, np.float32), np.zeros(hops)
         start = 0
         while start < hops:
             length = self._hops(log_uniform(rng, *BACKGROUND_SECONDS))
             fade = self._hops(log_uniform(rng, 0.01, 1))
             levels[start:] = from_db(rng.normal(0, 6))
-            if rng.random() >= self.clean_share:
+            if rng.random() >= self.settings.clean_share:
                 noise = backgrounds.draw(rng, min(length + fade, hops - start) * self.hop) * levels[start]
                 rise = fade * self.hop if start else 1
                 fall = fade * self.hop if start + length < hops else 1
@@ -98,14 +79,14 @@ class Calls:
         hops = len(noise_level)
         track = np.zeros((2, hops * self.hop), np.float32)
         while True:
-            if rng.random() < self.long_pause_share * (1 if start else 0.3):
+            if rng.random() < self.settings.long_pause_share * (1 if start else 0.3):
                 start += self._hops(log_uniform(rng, *LONG_PAUSE_SECONDS))
             if start >= hops:
                 return track
             turn = self._turn(rng, hops - start)
             end = start + turn.shape[1] // self.hop
             # The mean of two draws keeps the whole range and spends most turns in its middle.
-            snr_db = rng.uniform(*self.snr_db, size=rng.integers(1, 3)).mean()
+            snr_db = rng.uniform(*self.settings.snr_db_range, size=rng.integers(1, 3)).mean()
             if end < hops and rng.random() < 0.1:
                 snr_db += 15  # somebody close to the microphone, whom a quieter talker follows
             track[:, start * self.hop : end * self.hop] = turn * (noise_level[start] * from_db(snr_db))
@@ -120,10 +101,10 @@ class Calls:
         voice = np.pad(voice, (0, -len(voice) % self.hop + self._hops(rng.uniform(0, 0.3)) * self.hop))
         voice = voice[: most_hops * self.hop]
         both = np.stack([voice, voice])
-        if rng.random() < self.reverb_share:
-            response = augment.room_response(rng, self.rate)
-            both = np.stack([augment.convolve(voice, r) for r in (response, augment.early_part(response, self.rate))])
-        if rng.random() < self.room_tone_share:
+        if rng.random() < self.settings.reverb_share:
+            response = room_response(rng, self.rate)
+            both = np.stack([augment.convolve(voice, r) for r in (response, early_part(response, self.rate))])
+        if rng.random() < self.settings.room_tone_share:
             both += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
         return both
 
@@ -132,7 +113,7 @@ class Calls:
         speed = rng.choice([1, log_uniform(rng, 0.85, 1.22), log_uniform(rng, 0.7, 1.5)], p=[0.4, 0.5, 0.1])
         speech = voices.without_steady_rumble(self.speech.piece(rng, round(samples * speed)), self.rate)
         voice = unit(augment.change_speed(np.pad(speech, (0, self.hop)), speed))
-        shares = np.cumsum([self.song_share, self.laugh_share, self.whisper_share])
+        shares = np.cumsum([self.settings.song_share, self.settings.laugh_share, self.settings.whisper_share])
         manner = int(np.searchsorted(shares, rng.random()))
         if manner < len(shares):
             voice = (voices.sung, voices.laughed, voices.whispered)[manner](voice, rng, self.rate)
@@ -146,14 +127,14 @@ class Calls:
 
     def _line(self, both: np.ndarray, rng: Generator) -> np.ndarray:
         """What the recorder and the network do to the input. The target only loses the same band."""
-        if rng.random() < self.band_limit_share:
+        if rng.random() < self.settings.band_limit_share:
             both = augment.limit_band(both, rng, self.rate)
-        if rng.random() < self.clipping_share:
+        if rng.random() < self.settings.clipping_share:
             limit = np.abs(both[0]).max() * rng.uniform(0.3, 0.9)
             both[0] = both[0].clip(-limit, limit)
-        if rng.random() < self.codec_share:
+        if rng.random() < self.settings.codec_share:
             both[0] = augment.through_codec(both[0], rng, self.rate)
-        if rng.random() < self.rounding_share:
+        if rng.random() < self.settings.rounding_share:
             # Against the typical moment, since one loud talker would bury all the others.
             typical = np.median(both[0].reshape(-1, self.hop).std(1)) / max(augment.rms(both[0]), 1e-12)
             headroom_db = -20 * np.log10(np.clip(2 * typical, 1e-3, 1))
@@ -163,7 +144,7 @@ class Calls:
     def _mutes(self, rng: Generator, hops: int) -> list[slice]:
         """Stretches of digital silence: a padded start, or a muted microphone. Longer scenes have more."""
         mutes = []
-        for _ in range(rng.binomial(1 + hops // self._hops(8), self.mute_share)):
+        for _ in range(rng.binomial(1 + hops // self._hops(8), self.settings.mute_share)):
             length = int(min(log_uniform(rng, *MUTE_SECONDS) * self.rate, 0.6 * hops * self.hop))
             start = 0 if rng.random() < 0.4 else int(rng.integers(hops * self.hop - length))
             mutes.append(slice(start, start + length))

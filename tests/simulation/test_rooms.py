@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy import fft, signal
 
-from taer_brain.simulation.acoustics import LEAD, Space
-from taer_brain.simulation.distant import Distant
-from taer_brain.simulation.microphones import SOUND_SPEED, ambisonic, any_convention, directions, spaced
+from taer_brain.simulation.rooms.acoustics import LEAD, Space
+from taer_brain.simulation.rooms.distant import Distant
+from taer_brain.simulation.rooms.microphones import SOUND_SPEED, ambisonic, any_convention, directions, spaced
+from taer_brain.simulation.rooms.shoeboxes import ARRAYS, RoomSpec, Shoebox
+from taer_brain.simulation.settings import DistantSettings
 from tests.support import Loop, hiss, level_db
 
 
@@ -24,6 +26,35 @@ def test_a_room_decays_as_asked_and_faster_at_the_top(rt60):
     assert low == pytest.approx(rt60, rel=0.2)
     assert high < 0.85 * low
     assert np.abs(responses[:, : LEAD + 4]).sum(0).argmax() == pytest.approx(LEAD, abs=1)
+
+
+@pytest.mark.parametrize("rt60", [0.2, 0.9])
+def test_a_shoebox_decays_as_asked_in_every_band(rt60):
+    responses = RoomSpec("line", (rt60, rt60), (2, 4)).draw(np.random.default_rng(0)).responses
+    for hertz in (1000, 6000):
+        found = np.mean([decay_seconds(response, hertz) for response in np.hstack(responses).T])
+        assert found == pytest.approx(rt60, rel=0.2)
+
+
+@pytest.mark.parametrize("array", ARRAYS)
+def test_the_direct_sound_is_where_the_room_says(array):
+    room = RoomSpec(array, (0.1, 0.1), (0.5, 1.0)).draw(np.random.default_rng(0))
+    talker = room.responses[0]
+    assert abs(np.abs(talker[:, 0]).argmax() - room.arrival) <= 1
+    if array == "ambisonic":  # SN3D: the three figures of eight together equal W
+        direct = talker[room.arrival]
+        assert np.linalg.norm(direct[1:4]) == pytest.approx(abs(direct[0]), rel=0.05)
+
+
+def test_a_shoebox_has_the_pulses_of_the_image_method():
+    size, centre = np.array([10.0, 10, 4]), np.array([5.0, 5, 1])
+    room = Shoebox(size, centre, np.full(4, 0.5), 0.08, ARRAYS["line"])
+    response = room.response(centre + np.array([0.5, 0, 0]), np.random.default_rng(0))
+    # The line's ends lie 0.65 and 0.35 m from the source, and its middle 0.5 m.
+    assert response[[0, 3, 6], : LEAD + 20].sum(1) == pytest.approx([0.5 / 0.65, 1, 0.5 / 0.35], rel=0.07)
+    by_floor, kept = np.hypot(2, 0.5), np.exp(-0.161 * 400 / 360 / 0.5 / 2)  # Eyring's, with 400 m3 and 360 m2
+    at = LEAD + round((by_floor - 0.5) / SOUND_SPEED * 16000)
+    assert response[3, at - 3 : at + 4].sum() == pytest.approx(kept * 0.5 / by_floor, rel=0.1)
 
 
 def test_first_order_patterns_break_down_at_high_frequencies():
@@ -54,7 +85,8 @@ def test_conventions_cover_reflections_and_keep_w_apart():
 @pytest.mark.parametrize("seed", range(8))
 def test_any_scene_is_finite_repeatable_and_as_long_as_asked(clean, seed):
     samples = (1, 300, 9000, 20000)[seed % 4]
-    rooms = Distant(Loop(clean), Loop(hiss(9000)), **{name: 0.5 for name in vars(Distant) if name.endswith("_share")})
+    shares = {name: 0.5 for name in DistantSettings.model_fields if name.endswith("_share")}
+    rooms = Distant(Loop(clean), Loop(hiss(9000)), DistantSettings(**shares))
     noisy, target = rooms.draw(np.random.default_rng(seed), samples)
     assert (noisy.shape, target.shape) == ((samples, 4), (samples,))
     assert np.isfinite(noisy).all()

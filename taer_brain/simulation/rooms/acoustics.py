@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
 from taer_brain.framing import RATE
-from taer_brain.simulation.microphones import SOUND_SPEED, Microphones, directions
+from taer_brain.simulation.rooms.microphones import SOUND_SPEED, Microphones, directions
 
 SMALLEST, LARGEST = (3.5, 3, 2.4), (14, 10, 4.5)
 WALL_GAP = 0.3
@@ -17,6 +18,14 @@ BAND_DECAY = ((0.8, 1.3), (1, 1), (0.7, 1), (0.35, 0.7))  # each band's reverber
 LEAD = 32  # the sample at which the direct sound reaches the array's centre
 SINC_REACH = 8
 MIRRORS = np.array(list(product(range(-4, 5), repeat=3)))
+
+
+class Images(NamedTuple):
+    """The source and its mirror images that arrive early."""
+
+    mirrors: np.ndarray  # (images, 3): how many rooms away each lies, along each axis
+    paths: np.ndarray  # (images, 3): from the array's centre to each
+    direct: float  # metres to the source itself
 
 
 @dataclass
@@ -60,19 +69,24 @@ class Space:
             response += fft.irfft(spectrum * band, samples) * np.exp(seconds * (-6.91 / rt60))
         return response
 
-    def _images(self, source: np.ndarray, samples: int, rng: Generator) -> np.ndarray:
-        """The direct sound and the early reflections of a source that radiates more to its front."""
-        flips = 1 - 2 * (MIRRORS % 2)
-        paths = MIRRORS * self.size + np.where(flips > 0, source, self.size - source) - self.centre
-        lengths, direct = np.linalg.norm(paths, axis=1), np.linalg.norm(source - self.centre)
-        early = lengths < direct + self.mixing_seconds * SOUND_SPEED
-        arrivals, lengths, flips = paths[early] / lengths[early, None], lengths[early], flips[early]
-
-        facing = (self.centre - source) / direct + 0.9 * directions(1, rng)[0]
-        radiated = 0.98 - 0.35 * (arrivals * flips) @ (facing / np.linalg.norm(facing))
-        walls = np.where(MIRRORS[early].any(1), np.exp(rng.normal(-0.1, 0.25, len(lengths))), 1)
+    def pulses(self, images: Images, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Each image's gain at each capsule, and its samples after `LEAD`. A source radiates more to its front."""
+        mirrors, paths, direct = images
+        lengths = np.linalg.norm(paths, axis=1)
+        arrivals, reflected = paths / lengths[:, None], mirrors.any(1)
+        facing = 0.9 * directions(1, rng)[0] - arrivals[~reflected][0]
+        radiated = 0.98 - 0.35 * (arrivals * (1 - 2 * (mirrors % 2))) @ (facing / np.linalg.norm(facing))
+        walls = np.where(reflected, np.exp(rng.normal(-0.1, 0.25, len(lengths))), 1)
         gains = (radiated * walls * direct / lengths)[:, None] * self.microphones.gains(arrivals)
-        times = LEAD + (lengths[:, None] - direct) * (RATE / SOUND_SPEED) + self.microphones.delays(arrivals)
+        return gains, (lengths[:, None] - direct) * (RATE / SOUND_SPEED) + self.microphones.delays(arrivals)
+
+    def _images(self, source: np.ndarray, samples: int, rng: Generator) -> np.ndarray:
+        """The direct sound and the early reflections."""
+        paths = MIRRORS * self.size + np.where(MIRRORS % 2, self.size - source, source) - self.centre
+        direct = float(np.linalg.norm(source - self.centre))
+        early = np.linalg.norm(paths, axis=1) < direct + self.mixing_seconds * SOUND_SPEED
+        gains, delays = self.pulses(Images(MIRRORS[early], paths[early], direct), rng)
+        times = LEAD + delays
 
         taps = times.astype(int)[..., None] + np.arange(1 - SINC_REACH, SINC_REACH + 1)
         offsets = taps - times[..., None]

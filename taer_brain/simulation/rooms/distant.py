@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,11 +9,12 @@ from scipy import fft, signal
 
 from taer_brain.framing import RATE
 from taer_brain.simulation import augment
-from taer_brain.simulation.acoustics import LEAD, Space
 from taer_brain.simulation.augment import from_db, log_uniform, rms, unit
 from taer_brain.simulation.backgrounds import Backgrounds
-from taer_brain.simulation.draws import Recordings, fit
-from taer_brain.simulation.microphones import Microphones, ambisonic, any_convention
+from taer_brain.simulation.draws import Recordings, Scene, fit
+from taer_brain.simulation.rooms.acoustics import LEAD, Space
+from taer_brain.simulation.rooms.microphones import Microphones, ambisonic, any_convention
+from taer_brain.simulation.settings import DistantSettings
 
 RUN_IN = RATE // 2  # the noise already fills the room when a scene starts
 PATH_POINTS = 3
@@ -25,46 +25,34 @@ DRY_FADE = (RATE // 250, RATE // 40)
 SCENE_RMS = 0.03
 
 
-class Recording(NamedTuple):
-    noisy: np.ndarray  # (samples, channels), without the sound's travel time
-    target: np.ndarray  # (samples,)
-
-
 @dataclass
 class Distant:
-    """The SNR is that of the first channel, against the reverberant speech. A share is a chance for each scene."""
+    """Its scenes leave out the sound's travel time."""
 
     speech: Recordings
     noise: Recordings
-    rt60: tuple[float, float] = (0.2, 1.2)
-    distance: tuple[float, float] = (0.5, 5.0)
-    snr_db: tuple[float, float] = (-5, 15)
-    diffuse_share: float = 0.85
-    moving_share: float = 0.3  # of the point sources
-    quiet_share: float = 0.1  # the noise is up to 25 dB lower
-    second_talker_share: float = 0.15  # who takes over, from another place
-    noise_only_share: float = 0.0
+    settings: DistantSettings
     build: Callable[[Generator], Microphones] = ambisonic
 
-    def draw(self, rng: Generator, samples: int) -> Recording:
+    def draw(self, rng: Generator, samples: int) -> Scene:
         """A scene to train on: varied voices, in B-format of any convention."""
         ends = [samples]
-        if rng.random() < self.second_talker_share:
+        if rng.random() < self.settings.second_talker_share:
             ends.insert(0, int(samples * rng.uniform(0.2, 0.8)))
         turns = [self._voice(rng, length) for length in np.diff([0, *ends]).tolist()]
         if len(turns) > 1 and rng.random() < PAUSE_SHARE:
             turns[rng.integers(2)][:] = 0
-        noisy, target = self.record(turns, rng, muted=rng.random() < self.noise_only_share)
-        return Recording(noisy @ any_convention(rng).T.astype(np.float32), target)
+        noisy, target = self.record(turns, rng, muted=rng.random() < self.settings.noise_only_share)
+        return Scene(noisy @ any_convention(rng).T.astype(np.float32), target)
 
-    def record(self, turns: list[np.ndarray], rng: Generator, muted: bool = False) -> Recording:
+    def record(self, turns: list[np.ndarray], rng: Generator, muted: bool = False) -> Scene:
         """Dry turns of speech, one after another and each from its own place. `muted` leaves the noise alone."""
-        space = Space.draw(self.build(rng), rng.uniform(*self.rt60), rng)
+        space = Space.draw(self.build(rng), rng.uniform(*self.settings.rt60_range), rng)
         microphones, starts = space.microphones, np.cumsum([0, *map(len, turns)]).tolist()
         heard = np.zeros((len(microphones.places), starts[-1]), np.float32)
         wanted = np.zeros_like(heard)
         for turn, start in zip(turns, starts, strict=False):
-            response = space.response(space.place(rng.uniform(*self.distance), rng), rng)
+            response = space.response(space.place(rng.uniform(*self.settings.distance_range), rng), rng)
             response /= np.linalg.norm(microphones.encoder[0] @ response)
             fade = np.interp(np.arange(LEAD + DRY_FADE[1]) - LEAD, DRY_FADE, (1, 0)).astype(np.float32)
             for track, own in ((heard, response), (wanted, response[:, : len(fade)] * fade)):
@@ -72,13 +60,15 @@ class Distant:
                 track[:, start : start + image.shape[1]] += image
 
         noise = self._noise(space, starts[-1], rng)
-        snr_db = rng.uniform(*self.snr_db) + (rng.random() < self.quiet_share) * rng.uniform(0, 25)
+        snr_db = rng.uniform(*self.settings.snr_db_range) + (rng.random() < self.settings.quiet_share) * rng.uniform(
+            0, 25
+        )
         speech_level, noise_level = (rms(microphones.encoder[0] @ x) for x in (heard, noise))
         if muted:
             heard[:] = wanted[:] = 0
         noisy = microphones.record(heard + noise * (speech_level / max(noise_level, 1e-9) / from_db(snr_db)), rng)
         gain = SCENE_RMS / max(rms(noisy[0]), 1e-9)
-        return Recording(np.ascontiguousarray(noisy.T * gain), microphones.encode(wanted)[0] * gain)
+        return Scene(np.ascontiguousarray(noisy.T * gain), microphones.encode(wanted)[0] * gain)
 
     def _voice(self, rng: Generator, samples: int) -> np.ndarray:
         speed = log_uniform(rng, 0.85, 1.22) if rng.random() < 0.6 else 1
@@ -90,7 +80,7 @@ class Distant:
     def _noise(self, space: Space, samples: int, rng: Generator) -> np.ndarray:
         """(capsules, samples): a diffuse field, up to two point sources, or both."""
         backgrounds = Backgrounds(self.speech, self.noise, RATE, rumble_share=0.05, whine_share=0.01, hiss_share=0.01)
-        is_diffuse = rng.random() < self.diffuse_share
+        is_diffuse = rng.random() < self.settings.diffuse_share
         parts = [self._diffuse(space.microphones, backgrounds, samples, rng)] if is_diffuse else []
         for _ in range(rng.integers(not is_diffuse, 3)):
             source = self._point(space, backgrounds.source(rng, RUN_IN + samples), rng)
@@ -106,8 +96,8 @@ class Distant:
 
     def _point(self, space: Space, sound: np.ndarray, rng: Generator) -> np.ndarray:
         """A moving source fades from one point of its path to the next, and there and back in a long scene."""
-        first, last = (space.place(rng.uniform(*self.distance), rng) for _ in range(2))
-        path = np.linspace(first, last, PATH_POINTS) if rng.random() < self.moving_share else [first]
+        first, last = (space.place(rng.uniform(*self.settings.distance_range), rng) for _ in range(2))
+        path = np.linspace(first, last, PATH_POINTS) if rng.random() < self.settings.moving_share else [first]
         turns = np.arange(len(sound), dtype=np.float32) / (RATE * rng.uniform(3, 8))
         progress = (1 - np.abs(turns % 2 - 1)) * (len(path) - 1)
         image = np.zeros((len(space.microphones.places), len(sound)), np.float32)
