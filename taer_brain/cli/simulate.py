@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from taer_brain.cli.options import count, number
+from taer_brain.cli.options import add_encoding, count, number
 from taer_brain.errors import InputError
 
 
@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--snr", default=(6, 16), help="dB (6 16, as in L3DAS22)", **bounds)  # type: ignore[arg-type]
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--aligned", action="store_true", help="remove the sound's travel time, for causal models")
+    add_encoding(parser)
 
 
 def run(options: Namespace) -> None:
@@ -26,6 +27,6 @@ def run(options: Namespace) -> None:
     from taer_brain.corpora.simulator import simulate
 
     counts = (options.train, options.dev, options.test)
-    rt60, seed = tuple(options.rt60), options.seed
-    simulate(options.speech, options.noise, options.output, counts, rt60, options.snr, seed, options.aligned)
+    mixing = (tuple(options.rt60), options.snr, options.seed, options.aligned)
+    simulate(options.speech, options.noise, options.output, counts, *mixing, options.encoding)
     print(f"Wrote {sum(counts)} simulated pairs to {options.output}; give it to the L3DAS22 recipe as --data_folder")

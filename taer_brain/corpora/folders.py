@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from taer_brain.corpora.layout import Layout
+from taer_brain.corpora.settings import TranscribedCorpus
 from taer_brain.corpora.sources import SourceFolders
 from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.corpus import Corpus
@@ -20,7 +21,7 @@ MIXING_SETTINGS = (
 )
 
 
-class Folders(SceneSettings, SourceFolders):
+class Folders(SceneSettings, SourceFolders, TranscribedCorpus):
     """For `taer train`."""
 
     name = "folders"
@@ -43,7 +44,9 @@ class Folders(SceneSettings, SourceFolders):
 
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         def listed(manifest: Path | None, blind_ok: bool = False) -> Recorded | None:
-            return read_manifest(manifest, self.data_folder, channels, cache_folder, blind_ok) if manifest else None
+            if manifest is None:
+                return None
+            return read_manifest(manifest, self.data_folder, channels, cache_folder, blind_ok, self.encoding)
 
         test = listed(self.test_manifest, blind_ok=True)
         if test_only:

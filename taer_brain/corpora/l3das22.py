@@ -47,7 +47,7 @@ class L3DAS22(PublishedCorpus):
             pairs[split] = _pairs(layout, split, folders[split], "AB" if channels == 8 else "A", cache_folder)
             notes += [] if simulated else size_note(f"{split} split", len(pairs[split]), FULL_SIZES[split])
         layout.by_key((Path(pair.inputs[0].path) for pair in pairs[tested]), lambda file: file.stem)
-        texts = texts_beside(Path(pair.target.path) for pair in pairs[tested] if pair.target)
+        texts = texts_beside([Path(pair.target.path) for pair in pairs[tested] if pair.target], self.encoding)
         test = Recorded(pairs[tested], texts, channels)
         if test_only:
             return Corpus(None, None, test, notes)

@@ -41,6 +41,10 @@ class CorpusSettings(Settings):
             raise InputError(f"{self.title} is mono and the model needs {channels} channels; choose a mono model")
 
 
+class TranscribedCorpus(CorpusSettings):
+    encoding: str | None = setting(None, "of manifests and transcripts, such as cp1252; by default, UTF-8")
+
+
 class Demo(NamedTuple):
     """A small corpus in the real one's layout."""
 
@@ -49,7 +53,7 @@ class Demo(NamedTuple):
     defaults: Mapping[str, Any]  # of the corpus's other settings, made small
 
 
-class PublishedCorpus(CorpusSettings):
+class PublishedCorpus(TranscribedCorpus):
     """A corpus of the paper. Without a `data_folder` a run takes the demo, with its defaults and `DEMO_RUN`."""
 
     demo: ClassVar[Demo]

@@ -13,7 +13,7 @@ from taer_brain.corpora.splits import hold_out_noises, hold_out_speakers
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
 from taer_brain.errors import InputError
-from taer_brain.files import atomic_folder
+from taer_brain.files import atomic_folder, check_output_folder
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import rms
 from taer_brain.simulation.draws import generator, random_start
@@ -36,13 +36,13 @@ def simulate(
     snr_db: tuple[float, float] = (6, 16),
     seed: int = 0,
     aligned: bool = False,
+    encoding: str | None = None,
 ) -> None:
     """Write `counts` training, dev and test pairs. Each has its own room, and the splits share no speaker or noise.
 
     As in L3DAS22, the target leads the mixture by the sound's travel time, unless `aligned`.
     """
-    if output.exists() and (not output.is_dir() or any(output.iterdir())):
-        raise InputError(f"{output} exists and is not an empty folder; choose a new one")
+    check_output_folder(output)
     spec = RoomSpec("ambisonic", rt60, DISTANCE)
     layout = Layout(speech_folder, ANY_AUDIO, "--speech")
     speech, noise = [layout.audio("speech")], [Layout(noise_folder, ANY_AUDIO, "--noise").audio("noise")]
@@ -56,7 +56,9 @@ def simulate(
         cache = partial / ".cache"
         for split, count, voices, noises in zip(SPLITS, counts, speech, noise, strict=True):
             clips, pool = _usable(index(voices, cache), layout), Pool(index(noises, cache), "noise")
-            _write_split(partial, split, count, clips, texts_beside(voices), pool, spec, snr_db, seed, aligned)
+            _write_split(
+                partial, split, count, clips, texts_beside(voices, encoding), pool, spec, snr_db, seed, aligned
+            )
         shutil.rmtree(cache)
         (partial / MARKER).write_text(
             f"Simulated by taer-brain: RT60 {rt60[0]:g} to {rt60[1]:g} s, SNR {snr_db[0]:g} to {snr_db[1]:g} dB, "

@@ -112,7 +112,7 @@ class SpatialLibriSpeech(PublishedCorpus):
             split: Utterances(speech[split], pool, spec, split, rooms, snr_db, count, channels)
             for split, (pool, snr_db, count, rooms) in plans.items()
         }
-        sets["test-clean"].texts = texts_beside(Path(clip.path) for clip in speech["test-clean"])
+        sets["test-clean"].texts = texts_beside([Path(clip.path) for clip in speech["test-clean"]], self.encoding)
         return Corpus(sets.get("train-clean-100"), sets.get("dev-clean"), sets["test-clean"], notes)
 
 

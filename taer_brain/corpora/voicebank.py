@@ -28,7 +28,7 @@ class VoiceBank(PublishedCorpus):
         layout = Layout(self.data_folder, EXPECTED)
         tested = _pairs(layout, "testset", cache_folder)
         tables = [*layout.folders("testset_txt"), *layout.root.glob("transcripts.*")]
-        test = Recorded(tested, read_transcripts(tables[0]) if tables else {})
+        test = Recorded(tested, read_transcripts(tables[0], encoding=self.encoding) if tables else {})
         notes = size_note("test set", len(tested), 824)
         if test_only:
             return Corpus(None, None, test, notes)

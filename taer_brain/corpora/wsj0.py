@@ -92,7 +92,7 @@ class WSJ0(PublishedCorpus):
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         self.require_mono_model(channels)
         layout = Layout(self.data_folder, EXPECTED)
-        names = _si84(layout)
+        names = _si84(layout, self.encoding)
         speakers = {name[:3] for name in names}
         if len(speakers) < 2:
             raise layout.error("the index lists fewer than two speakers")
@@ -144,12 +144,12 @@ class WSJ0(PublishedCorpus):
 prepare = WSJ0.from_keywords
 
 
-def _si84(layout: Layout) -> list[str]:
+def _si84(layout: Layout, encoding: str | None) -> list[str]:
     """The folder si_tr_s holds 101 speakers; only the index says which utterances are SI-84."""
     lists = [file for file in find_audio(layout.root, frozenset({".ndx"})) if file.name.lower() == "tr_s_wv1.ndx"]
     if not lists:
         raise layout.error("there is no tr_s_wv1.ndx, and si_tr_s alone is not SI-84")
-    lines = [line for line in read_text(lists[0]).lower().splitlines() if not line.lstrip().startswith(";")]
+    lines = [line for line in read_text(lists[0], encoding).lower().splitlines() if not line.lstrip().startswith(";")]
     names = {match[1] for line in lines if (match := re.search(r"/(\w{8})(\.wv1)?\s*$", line))}
     return sorted(name for name in names if name[:3] != LEFT_OUT_SPEAKER)
 

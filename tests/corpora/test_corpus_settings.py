@@ -37,7 +37,7 @@ def test_a_flags_text_gives_the_typed_value():
         ("dns", "clip_seconds", 0.5, "one or more"),
         ("dns", "test_condition", "dry", "test_condition must be 'no_reverb' or 'with_reverb'"),
         ("wsj0", "train_mixtures", 1.5, "a whole number"),
-        ("voicebank", "song_share", 0, "no setting song_share; there are: data_folder"),
+        ("voicebank", "song_share", 0, "no setting song_share; there are: .*data_folder"),
     ],
 )
 def test_a_wrong_setting_is_named(corpus, key, value, words):

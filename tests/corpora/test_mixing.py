@@ -1,8 +1,11 @@
+import shutil
+
 import numpy as np
 import pytest
 import soundfile as sf
 from scipy import signal
 
+from taer_brain.corpora import l3das22
 from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.clips import index
 from taer_brain.data.pool import Pool
@@ -41,3 +44,18 @@ def test_simulate_refuses_to_write_over_a_folder(taer, sources, tmp_path):
     status, printed = taer("simulate", "--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path)
     assert status == 1
     assert "not an empty folder" in printed
+
+
+def test_transcripts_in_another_encoding_reach_the_simulated_corpus_and_its_recipe(taer, sources, tmp_path):
+    speech = shutil.copytree(sources / "speech", tmp_path / "speech")
+    for text in speech.rglob("*.txt"):
+        text.write_bytes("été".encode("cp1252"))
+    flags = ["--speech", speech, "--noise", sources / "noise", "-o", tmp_path / "out"]
+    flags += "--train 1 --dev 1 --test 1".split()
+    assert "--encoding" in taer("simulate", *flags)[1]
+    assert taer("simulate", *flags, "--encoding", "cp1252")[0] == 0
+    for encoding in (None, "cp1252"):
+        if encoding:
+            next(tmp_path.glob("out/*test/labels/*.txt")).write_bytes("été".encode(encoding))
+        corpus = l3das22.prepare(data_folder=tmp_path / "out", encoding=encoding, cache_folder=tmp_path / "cache")
+        assert corpus.test.get(0, generator(0, "", 0, 0)).text == "été"
