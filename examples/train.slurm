@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # From the checkout: sbatch examples/train.slurm recipes/DNS/train.py hparams/taer.yaml --data_folder DIR
 # The output folder must lie on a disk that all nodes share. A requeued or resubmitted job resumes its run.
+# Six GPUs take one utterance each, which is the paper's total batch of 6. With another count, change --batch_size.
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
-#SBATCH --gpus-per-node=4
-#SBATCH --cpus-per-task=32
+#SBATCH --gpus-per-node=3
+#SBATCH --cpus-per-task=24
 #SBATCH --time=24:00:00
 #SBATCH --signal=TERM@120
 #SBATCH --requeue
@@ -18,4 +19,4 @@ srun torchrun \
     --rdzv-backend c10d \
     --rdzv-id "$SLURM_JOB_ID" \
     --rdzv-endpoint "$first_node:29500" \
-    "$@" --num_workers 6 --noprogressbar
+    "${@:1:2}" --batch_size 1 --noprogressbar "${@:3}"

@@ -101,9 +101,14 @@ class Segments(NamedTuple):
     leads: dict[int, Tensor]  # by lane, the noise that a new scene follows
 
     def to(self, device: str) -> "Segments":
-        noisy, clean = (PaddedData(*(x.to(device) for x in signal)) for signal in (self.noisy_sig, self.clean_sig))
-        leads = {lane: lead.to(device) for lane, lead in self.leads.items()}
-        return Segments(noisy, clean, self.goes_on.to(device), self.unmuted.to(device), leads)
+        noisy, clean = (
+            PaddedData(*(x.to(device, non_blocking=True) for x in signal))
+            for signal in (self.noisy_sig, self.clean_sig)
+        )
+        leads = {lane: lead.to(device, non_blocking=True) for lane, lead in self.leads.items()}
+        return Segments(
+            noisy, clean, self.goes_on.to(device, non_blocking=True), self.unmuted.to(device, non_blocking=True), leads
+        )
 
 
 @dataclass

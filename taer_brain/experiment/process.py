@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,22 @@ from speechbrain.utils.distributed import ddp_init_group, if_main_process, is_di
 from speechbrain.utils.run_opts import RunOptions
 
 MOST_WORKERS = 8
-_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+HEAP_BYTES = 4 * 2**30  # of addresses; memory is taken only as it is used
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _MADV_HUGEPAGE = -1, -4, 14
 
 
+@cache
 def tune_cpu() -> None:
-    """Keep freed memory for the next step, where glibc would return it to the system and fault it in again."""
-    if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_MAX, 0)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
+    """Keep freed memory for the next step, where glibc would return it and fault it in again, and use huge pages."""
+    if platform.libc_ver()[0] != "glibc":
+        return
+    libc = ctypes.CDLL(None)
+    libc.mallopt(_M_MMAP_MAX, 0)
+    libc.mallopt(_M_TRIM_THRESHOLD, -1)
+    libc.valloc.restype = ctypes.c_void_p
+    heap = ctypes.c_void_p(libc.valloc(ctypes.c_size_t(HEAP_BYTES)))  # if this fails, the next two calls do nothing
+    libc.madvise(heap, ctypes.c_size_t(HEAP_BYTES if heap else 0), _MADV_HUGEPAGE)
+    libc.free(heap)
 
 
 def default_workers(device: str) -> int:

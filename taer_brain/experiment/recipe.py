@@ -158,9 +158,10 @@ def started(
     """Without a model file, the model is that of `--init`, or else TaErBand."""
     run, origin = resolve(corpus, model_file, flags, own_brain=brain_class not in (None, TaErBrain))
     refuse_what_cannot_be_obeyed(run)
-    tune_cpu()
     options, output = run.resolved | run.run_options, Path(run.values["output_folder"])
     device = own_device(options.get("device"))
+    if device == "cpu":
+        tune_cpu()
     command = shareable_command(program, flags, path_keys(RunSettings, run.corpus))
     with process_group(device, options.get("distributed_backend")), claimed(output, inputs(run)), run_log(output):
         experiment = Experiment(run, device, command, brain_class)

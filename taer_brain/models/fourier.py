@@ -14,6 +14,19 @@ from torch import Tensor
 
 from taer_brain.framing import HOP
 
+# These may round the factors of a float32 product to 10 bits (TF32), which importing SpeechBrain turns on.
+ROUNDING_DEVICES = ("cuda",)
+
+
+def exact_type(device: torch.device) -> torch.dtype:
+    """The type for products that carry the signal itself. Switching TF32 off would slow every other layer."""
+    return torch.float64 if device.type in ROUNDING_DEVICES else torch.float32
+
+
+def as_type(x: Tensor, dtype: torch.dtype) -> Tensor:
+    """A cast to the same type would still be a node of an exported graph."""
+    return x if x.dtype == dtype else x.to(dtype)
+
 
 class Fourier:
     """For frames of two hops under a root-Hann window, scaled so that a sound has the same spectrum at every rate."""
@@ -38,8 +51,8 @@ class Fourier:
         weights[places] = np.where(bins % hop, 2, 1)  # the other bins also stand for their mirror images
         window = np.sin(np.pi / size * np.arange(size))
 
-        def tensor(x: np.ndarray, dtype: torch.dtype = torch.float32) -> Tensor:
-            return torch.tensor(x, dtype=dtype, device=device)
+        def tensor(x: np.ndarray, dtype: torch.dtype | None = None) -> Tensor:
+            return torch.tensor(x, dtype=dtype or exact_type(device), device=device)
 
         self.rows, self.columns, self.bins = rows, columns, len(bins)
         self.first, self.turns, self.second, self.weights = map(tensor, (first, turns, second, weights))
@@ -51,14 +64,14 @@ class Fourier:
         x = (frames * self.analysis).reshape(-1, self.rows, self.columns)
         x = (self.first @ x * self.turns).reshape(-1, 4 * self.columns) @ self.second
         x = x.reshape(*frames.shape[:-1], -1).index_select(-1, self.places)
-        return x.reshape(*frames.shape[:-1], 2, self.bins)
+        return as_type(x, frames.dtype).reshape(*frames.shape[:-1], 2, self.bins)
 
     def inverse(self, spectrum: Tensor) -> Tensor:
         """(time, ..., 2, hop + 1) -> (time, ..., 2 * hop), to overlap and add. The same steps, transposed."""
         x = spectrum.flatten(-2).index_select(-1, self.sources) * self.weights
         x = x.reshape(-1, self.second.shape[1]) @ self.second.T
         x = self.first.T @ (x.reshape(-1, 4 * self.rows, self.columns) * self.turns)
-        return x.reshape(*spectrum.shape[:-2], -1) * self.synthesis
+        return as_type(x.reshape(*spectrum.shape[:-2], -1) * self.synthesis, spectrum.dtype)
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.framing import HOP
-from taer_brain.models.fourier import fourier
+from taer_brain.models.fourier import as_type, exact_type, fourier
 from taer_brain.models.state import State
 
 LEVEL_FRAMES = 400
@@ -61,7 +61,8 @@ class Level(nn.Module):
         statistics = torch.cat([mean, (centred * centred).mean(-1, keepdim=True)], -1)
         statistics = nn.functional.pad(statistics, (1, 0), value=1.0)
         rows = state.with_past(self, "past", statistics, LEVEL_FRAMES - 1).permute(1, 2, 0, 3)
-        sums = nn.functional.conv2d(rows, self.weights.expand(channels, -1, -1, -1), groups=channels)
+        rows, weights = (as_type(x, exact_type(hops.device)) for x in (rows, self.weights))
+        sums = as_type(nn.functional.conv2d(rows, weights.expand(channels, -1, -1, -1), groups=channels), hops.dtype)
         count, total, energy = sums.permute(2, 0, 1, 3).split([1, 1, 1], -1)
         if channels == 1:
             return total / count, energy / count

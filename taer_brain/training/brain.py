@@ -116,9 +116,10 @@ class TaErBrain(ResumableBrain):
             return None
         cut = torch.rand(count) < self.hparams.cut_share
         lower = torch.randint(self.model.order, cut.shape)
-        return torch.where(cut, lower, self.model.order).to(self.device)
+        return torch.where(cut, lower, self.model.order).to(self.device, non_blocking=True)
 
     def prepare_batch(self, batch: Any) -> Any:
+        batch = super().prepare_batch(batch)
         if self.hparams.augmenter is not None or self.hparams.pair_augmenter is not None:
             batches.augment(batch.to(self.device), self.hparams.augmenter, self.hparams.pair_augmenter)
         return batch

@@ -76,13 +76,14 @@ class CallBrain(TaErBrain):
         return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
 
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
+        any_unmuted = stage == sb.Stage.TRAIN and bool(batch.unmuted.any())  # while the host has it
         batch = batch.to(self.device)
         noisy, _, lengths = batches.signals(batch)
         if stage != sb.Stage.TRAIN:
             return self.model.analyse(noisy, lengths, rate=self.rate)
         # What runs backward in time gets the state of the wrong neighbour. Always cold, it would drift in long files.
         self.state.carry(batch.goes_on)
-        if batch.unmuted.any():
+        if any_unmuted:
             self.state.carry(~batch.unmuted, self._state_after_silence())
         for lane, lead in batch.leads.items():
             others = torch.arange(len(noisy), device=self.device) != lane

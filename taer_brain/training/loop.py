@@ -10,6 +10,7 @@ from typing import Any
 
 import speechbrain as sb
 import torch
+from speechbrain.dataio.batch import PaddedBatch
 from speechbrain.dataio.dataloader import make_dataloader
 from speechbrain.utils.checkpoints import DEFAULT_SAVE_HOOKS, get_default_hook
 from speechbrain.utils.epoch_loop import EpochCounter
@@ -22,6 +23,7 @@ from taer_brain.framing import RATE
 from taer_brain.simulation.draws import generator
 from taer_brain.training.distributed import rank_and_world, total
 from taer_brain.training.locking import sole_owner
+from taer_brain.training.optimizers import MuonAdam
 from taer_brain.training.progress import Progress
 from taer_brain.training.schedules import Annealing, decay, scaled_rates
 from taer_brain.training.signals import Terminated, deferred_sigterm, obey_parent_only
@@ -60,9 +62,15 @@ class ResumableBrain(sb.Brain):
         self._bad_in_a_row = 0
         if self.checkpointer is not None:
             self.checkpointer.add_recoverable("progress", self.progress)
+        self._loss = torch.zeros((), device=self.device)  # of the last batch
         if self.precision == "bf16" and self.device_type == "cuda":
-            # Autocast may run cuDNN's recurrences in float16 all the same, where small gradients vanish.
-            self.scaler = torch.GradScaler("cuda")
+            self.scale_loss()  # autocast may run cuDNN's recurrences in float16 all the same
+
+    def scale_loss(self) -> None:
+        """Keep small gradients from vanishing in float16, with a scale that checkpoints hold."""
+        self.scaler = torch.GradScaler(self.device_type)
+        if self.checkpointer is not None:
+            self.checkpointer.add_recoverable("scaler", self.scaler, optional_load=True)
 
     def fit(
         self,
@@ -103,7 +111,8 @@ class ResumableBrain(sb.Brain):
 
     def init_optimizers(self) -> None:
         """With their names, by which Muon chooses its matrices, and without the frozen ones."""
-        if self.opt_class is None or self.remove_vector_weight_decay:
+        is_ours = getattr(self.opt_class, "func", self.opt_class) is MuonAdam  # which never decays a vector
+        if self.opt_class is None or (self.remove_vector_weight_decay and not is_ours):
             super().init_optimizers()
         else:
             self.optimizer = self.opt_class([item for item in self.modules.named_parameters() if item[1].requires_grad])
@@ -115,20 +124,36 @@ class ResumableBrain(sb.Brain):
             if self.checkpointer is not None and get_default_hook(self.annealing.scheduler, DEFAULT_SAVE_HOOKS):
                 self.checkpointer.add_recoverable("lr_annealing", self.annealing.scheduler)
 
-    def check_loss_isfinite(self, loss: Tensor) -> None:
-        """A bad loss shows in the gradients of every process, so `optimizers_step` deals with it."""
+    def fit_batch(self, batch: Any) -> Tensor:
+        """SpeechBrain's, without its look at the loss. A bad one shows in the gradients of every process."""
+        should_step = self.step % self.grad_accumulation_factor == 0
+        self.on_fit_batch_start(batch, should_step)
+        with self.no_sync(not should_step):
+            with self.training_ctx:
+                outputs = self.compute_forward(batch, sb.Stage.TRAIN)
+                loss = self.compute_objectives(outputs, batch, sb.Stage.TRAIN)
+            self.scaler.scale(loss / self.grad_accumulation_factor).backward()
+        self._loss = loss.detach().reshape(())
+        on_host = self.optimizers_step() if should_step else None
+        self.on_fit_batch_end(batch, outputs, loss, should_step)
+        return self._loss.cpu() if on_host is None else on_host
 
-    def optimizers_step(self) -> None:
-        """Clip all gradients together, and skip the batch if they are not finite."""
+    def optimizers_step(self) -> Tensor | None:
+        """Clip all gradients together, and skip the batch if they are not finite.
+
+        The host waits for a GPU once in a step, here, and so it fetches the loss too. That is what this returns.
+        """
         optimizers = list(self.freeze_optimizers(self.optimizers_dict or {"opt_class": self.optimizer}).values())
         for optimizer in optimizers:
             self.scaler.unscale_(optimizer)
-        if nn.utils.clip_grad_norm_(self.modules.parameters(), self.max_grad_norm, foreach=True).isfinite():
+        norm = nn.utils.clip_grad_norm_(self.modules.parameters(), self.max_grad_norm)
+        norm, loss = torch.stack([norm.to(self._loss.device), self._loss.float()]).cpu()
+        if norm.isfinite():
             self._bad_in_a_row = 0
             with scaled_rates(optimizers, self._rate_factor()), self.training_ctx:  # Muon's products follow --precision
                 self.last_lr = float(optimizers[0].param_groups[0]["lr"])
                 for optimizer in optimizers:
-                    self.scaler.step(optimizer)
+                    optimizer.step()  # the scaler's own step would wait again, to learn what the norm has told
         else:
             self._bad_in_a_row += 1
             self.progress.skipped_batches += 1
@@ -140,9 +165,12 @@ class ResumableBrain(sb.Brain):
         self.optimizer_step += 1
         if self.annealing is not None:
             self.annealing.after_step(self.optimizer_step)
+        return loss
 
     def prepare_batch(self, batch: Any) -> Any:
         """A training batch on its way to `fit_batch`."""
+        if isinstance(batch, PaddedBatch):
+            batch.to(self.device, non_blocking=True)
         return batch
 
     def _rate_factor(self) -> float:
@@ -186,8 +214,9 @@ class ResumableBrain(sb.Brain):
             clock = time.monotonic()
             for batch in loader if self._budget_share() < 1 else ():
                 self._seed_step()
+                audio_seconds = self._audio_seconds(batch)  # while the host has its lengths
                 yield self.prepare_batch(batch)
-                stopping = self._account(batch, time.monotonic() - clock, sigterm.is_set())
+                stopping = self._account(audio_seconds, time.monotonic() - clock, sigterm.is_set())
                 # Gradients that are still being accumulated would be lost.
                 if self.step % self.grad_accumulation_factor == 0:
                     if stopping or self._budget_share() >= 1:
@@ -207,12 +236,14 @@ class ResumableBrain(sb.Brain):
         torch.manual_seed(seed)
         random.seed(seed)
 
-    def _account(self, batch: Any, seconds: float, sigterm: bool) -> bool:
+    def _audio_seconds(self, batch: Any) -> float:
+        if not hasattr(batch, "noisy_sig"):
+            return 0.0
+        noisy, lengths = batch.noisy_sig
+        return float(lengths.sum()) * noisy.shape[1] / self.rate
+
+    def _account(self, audio_seconds: float, seconds: float, sigterm: bool) -> bool:
         """One small sum over the processes, so that they follow the main one's clock and stop at the same step."""
-        audio_seconds = 0.0
-        if hasattr(batch, "noisy_sig"):
-            noisy, lengths = batch.noisy_sig
-            audio_seconds = float(lengths.sum()) * noisy.shape[1] / self.rate
         own_seconds = seconds if self.rank == 0 else 0.0
         seconds, audio_seconds, signalled = total(own_seconds, audio_seconds, sigterm, device=self.device)
         self.progress.seconds += seconds

@@ -1,10 +1,13 @@
-"""Muon, and the optimisers that a YAML file names."""
+"""Muon (Jordan et al., 2024): orthogonalised Nesterov momentum, with updates of Adam's size.
+
+`torch.optim.Muon` takes matrices only, one at a time, and insists on bfloat16, which is slow on a CPU that lacks it.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 # Tables and the layers that start at or near zero do better with Adam.
 _NOT_FOR_MUON = ("position", "exchange", "output.", "cues.", "weights.", "feedback.", "detector.", "decoder.stages.4.")
@@ -46,20 +49,6 @@ def _is_hidden(name: str) -> bool:
     return not any(part in name for part in _NOT_FOR_MUON)
 
 
-class Muon(torch.optim.Optimizer):
-    """Orthogonalised Nesterov momentum (Jordan et al., 2024), with updates of Adam's size.
-
-    `torch.optim.Muon` insists on bfloat16. A CPU without that type spends two fifths of a training step on it.
-    """
-
-    def __init__(self, matrices: Iterable[Tensor], lr: float, weight_decay: float, momentum: float = 0.9) -> None:
-        super().__init__(matrices, {"lr": lr, "weight_decay": weight_decay, "momentum": momentum})
-
-    def step(self) -> None:  # type: ignore[override]
-        for group in self.param_groups:
-            _muon_step(group, self.state)
-
-
 class MuonAdam(torch.optim.Adam):
     """Muon for the hidden matrices and convolution kernels, and Adam for the rest. Without `muon` it is plain Adam.
 
@@ -83,16 +72,3 @@ class MuonAdam(torch.optim.Adam):
         for matrix in group["params"]:
             matrix.grad = None  # so that Adam passes it by
         super().step()
-
-
-def adam(model: nn.Module, lr: float) -> list[torch.optim.Optimizer]:
-    """For `optimizers` in a model file without `opt_class`."""
-    return [torch.optim.Adam(model.parameters(), lr)]
-
-
-def muon(model: nn.Module, lr: float, weight_decay: float = 0.03) -> list[torch.optim.Optimizer]:
-    """Likewise: Muon for the hidden matrices, and Adam for the rest."""
-    matrices, others = list[Tensor](), list[Tensor]()
-    for name, parameter in model.named_parameters():
-        (matrices if parameter.dim() == 2 and _is_hidden(name) else others).append(parameter)
-    return [Muon(matrices, lr, weight_decay), torch.optim.Adam(others, lr, betas=(0.9, 0.99))]

@@ -1,4 +1,6 @@
 import shutil
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,12 +9,13 @@ import torch
 from taer_brain import TaErEnhancer
 from taer_brain.data.datasets import epoch_batches
 from taer_brain.models import TaErBand
+from taer_brain.training import loop
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
-from taer_brain.training.optimizers import Muon
+from taer_brain.training.optimizers import MuonAdam
 from taer_brain.training.progress import Progress
 from taer_brain.training.schedules import decay
-from tests.support import TINY_FLAGS, hiss, logged, save_model, write
+from tests.support import ROOT, TINY_FLAGS, hiss, logged, save_model, write
 
 BRIEF = [*TINY_FLAGS, *"--batch-size 2 --segment-seconds 0.5".split()]
 
@@ -33,9 +36,16 @@ def test_training_on_pairs_lowers_the_validation_loss(taer, tmp_path, clean, noi
     assert losses[-1] < 0.8 * losses[0]
 
 
-def test_a_time_budget_replaces_the_epochs(train, tmp_path):
-    assert train("--max-minutes", 0.005, "--train-mixtures", 10**5)[0] == 0
-    assert len(logged(tmp_path / "run", "steps")) == 1
+def test_a_time_budget_replaces_the_epochs(train, tmp_path, monkeypatch):
+    mine = write(
+        tmp_path / "mine.yaml", (ROOT / "hparams/taerband.yaml").read_text().replace("epochs: 60", "epochs: 2")
+    )
+    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=count(step=15).__next__))  # 15 s for each step
+    flags = ["--hparams", mine, "--train-mixtures", 2, "--max-minutes", 1]
+    assert train(*flags)[0] == 0
+    assert logged(tmp_path / "run", "epoch") == [1, 2, 3, 4]
+    assert train(*flags, "--number-of-epochs", 3, "-o", tmp_path / "both")[0] == 0
+    assert logged(tmp_path / "both", "epoch") == [1, 2, 3]
 
 
 def test_init_starts_from_a_model_with_its_own_settings(taer, sources, tmp_path):
@@ -49,7 +59,10 @@ def test_init_starts_from_a_model_with_its_own_settings(taer, sources, tmp_path)
     assert 0 < max(changes) < 1e-3
 
 
-@pytest.mark.parametrize("flags", [["--precision", "bf16"], ["--order", 0], ["--grad_accumulation_factor", 2]])
+@pytest.mark.parametrize(
+    "flags",
+    [["--precision", "bf16"], ["--order", 0], ["--grad_accumulation_factor", 2], ["--remove_vector_weight_decay"]],
+)
 def test_other_ways_to_step(train, tmp_path, flags):
     assert train("--max-steps", 2, *flags)[0] == 0
     assert logged(tmp_path / "run", "steps") == [2]
@@ -74,7 +87,15 @@ def test_a_run_resumes_with_moved_data_but_not_with_other_data(train, sources, t
     assert "training audio was" in train("--max-steps", 3, "--speech", moved)[1]
 
 
-@pytest.mark.parametrize("flags", [["--metrics", "stoi"], ["--jit"], ["--decay_share", 0.2, "--schedule", "plateau"]])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--metrics", "stoi"],
+        ["--jit"],
+        ["--compile_mode", "max-autotune"],
+        ["--decay_share", 0.2, "--schedule", "plateau"],
+    ],
+)
 def test_a_flag_that_would_do_nothing_is_refused(train, flags):
     status, printed = train("--max-steps", 1, *flags)
     assert status == 1
@@ -142,7 +163,7 @@ def test_the_disturbance_ranks_faint_noise_in_pauses_above_cut_speech(clean):
 def test_our_muon_is_torchs_in_full_precision():
     torch.manual_seed(0)
     ours, theirs = torch.zeros(24, 8), torch.zeros(24, 8)
-    optimizers = Muon([ours], 0.1, 0.1), torch.optim.Muon([theirs], 0.1, 0.1, 0.9, adjust_lr_fn="match_rms_adamw")
+    optimizers = MuonAdam([ours], 0.1, 0.1), torch.optim.Muon([theirs], 0.1, 0.1, 0.9, adjust_lr_fn="match_rms_adamw")
     for gradient in torch.randn(3, 24, 8):
         ours.grad, theirs.grad = gradient, gradient.clone()
         for optimizer in optimizers:

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
@@ -16,11 +17,15 @@ from speechbrain.inference.enhancement import WaveformEnhancement
 from speechbrain.nnet import losses, schedulers
 from speechbrain.nnet.loss.si_snr_loss import si_snr_loss
 from speechbrain.utils.checkpoints import Checkpointer
+from torch.overrides import TorchFunctionMode
 
 from examples import train_own_brain
 from taer_brain import InputError, TaErBrain, TaErEnhancer
+from taer_brain.models import TaylorNet, fourier
+from taer_brain.models.plain import WaveformModel
 from taer_brain.training.distributed import own_device
-from tests.support import ROOT, TINY, hiss, write
+from taer_brain.training.optimizers import MuonAdam
+from tests.support import ROOT, TINY, hiss, level_db, write
 
 PAIRS = {"batch_size": 2}
 
@@ -93,6 +98,7 @@ def test_a_stock_loss_optimiser_and_checkpointer(tmp_path, loss):
         (partial(torch.optim.lr_scheduler.StepLR, step_size=1, gamma=0.5), 0.003),
         (schedulers.LinearScheduler(0.006, 0.002, 2), 0.002),
         (schedulers.NewBobScheduler(0.004), 0.004),
+        (schedulers.WarmCoolDecayLRSchedule(0.01, 6, 2, 20), 0.005),
         (schedulers.NoamScheduler(0.01, n_warmup_steps=6), 0.005),
     ],
 )
@@ -176,6 +182,66 @@ def test_sigterm_saves_and_the_run_ends_like_an_unbroken_one(tmp_path):
     assert signal.getsignal(signal.SIGTERM) == handler
     resumed, whole = fit(load(tmp_path / "stopped"), Signalled), fit(load(tmp_path / "whole"))
     torch.testing.assert_close(resumed.model.state_dict(), whole.model.state_dict(), rtol=0, atol=0)
+
+
+def test_a_resumed_run_keeps_its_loss_scale(tmp_path):
+    class Scaled(TaErBrain):
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            self.scale_loss()  # as under bf16 on a GPU
+
+        def compute_objectives(self, predictions, batch, stage):
+            return super().compute_objectives(predictions, batch, stage) * (1 if self.optimizer_step else torch.inf)
+
+    first = fit(load(tmp_path, number_of_epochs=1), Scaled)
+    assert (first.progress.skipped_batches, first.scaler.get_scale()) == (1, 2**15)
+    assert fit(load(tmp_path), Scaled).scaler.get_scale() == 2**15
+
+
+def test_the_host_reads_from_the_device_once_in_a_step(tmp_path):
+    """A tensor on the meta device has no values, so any other look at one fails."""
+    reads = []
+
+    class Reading(TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            if function is torch.Tensor.cpu and args[0].is_meta:
+                reads.append(args[0])
+                return torch.ones(args[0].shape)
+            return function(*args, **kwargs or {})
+
+    class Plain(TaErBrain):
+        def compute_forward(self, batch, stage):
+            return self.modules.model(batch.to(self.device).noisy_sig.data[..., None])
+
+        def compute_objectives(self, predictions, batch, stage):
+            return predictions.mean()
+
+    brain = Plain({"model": torch.nn.Linear(1, 1)}, partial(MuonAdam, lr=0.1), {}, {"device": "meta"})
+    brain.training_ctx = nullcontext()  # there is no autocast for this device
+    with Reading():
+        brain.fit(range(1), pairs(3), train_loader_kwargs={"batch_size": 1})
+    assert len(reads) == brain.optimizer_step == 3
+
+
+def test_tf32_does_not_reach_the_transforms(monkeypatch):
+    class Rounding(TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            if function.__name__ in ("matmul", "__matmul__", "conv2d") and args[0].dtype == torch.float32:
+                args = [(x.contiguous().view(torch.int32) & -(2**13)).view(torch.float32) for x in args]
+            return function(*args, **kwargs or {})
+
+    def error_db():
+        fourier.fourier.cache_clear()
+        model, x = WaveformModel(torch.nn.Identity(), 1), torch.from_numpy(hiss(1, 4000))
+        exact = TaylorNet.analyse(model, x).waveform(4000)
+        with Rounding():
+            rounded = TaylorNet.analyse(model, x).waveform(4000)
+        fourier.fourier.cache_clear()
+        return level_db((rounded - exact).numpy()) - level_db(x.numpy())
+
+    assert error_db() > -70
+    monkeypatch.setattr(fourier, "ROUNDING_DEVICES", ("cpu",))
+    assert error_db() < -120
 
 
 def test_a_ready_made_loader_and_frozen_parts(tmp_path):
