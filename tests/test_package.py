@@ -12,7 +12,7 @@ from tests.support import ROOT, TINY_FLAGS, hiss, shell, write
 # A module may import its own layer and those after it.
 LAYERS = """
     cli experiment training inference corpora data simulation evaluation text integrations runtime export engines
-    storage models spatial audio
+    storage audio models spatial
 """.split()
 
 
@@ -32,6 +32,7 @@ def imported_packages(file):
 
 
 def test_imports_point_downwards():
+    assert {file.parent.name for file in (ROOT / "taer_brain").glob("*/__init__.py")} == set(LAYERS)
     upwards = set()
     for file in (ROOT / "taer_brain").rglob("*.py"):
         home = file.relative_to(ROOT / "taer_brain").parts[0]

@@ -1,5 +1,6 @@
 """What earlier releases stored, translated: their model files, their runs' records and their optimisers' state."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,6 +11,7 @@ from torch import nn
 
 from taer_brain import tagged_yaml
 from taer_brain.errors import InputError
+from taer_brain.evaluation.metrics import METRICS
 from taer_brain.experiment.model_files import Values, shipped
 from taer_brain.files import atomic, write_text
 from taer_brain.tagged_yaml import Tagged
@@ -83,6 +85,22 @@ def complete_checkpoints(save: Path, model: nn.Module, opt_class: Callable[..., 
         write_text(checkpoint / "counter.ckpt", "0", overwrite=True)  # the Brain sets it from its progress
         with atomic(checkpoint / "optimizer.ckpt") as partial:
             torch.save(optimizer.state_dict(), partial)
+
+
+def set_scores_aside(save: Path) -> None:
+    """Validation now draws other mixtures. If they are harder, no checkpoint might ever beat an earlier score."""
+    done = save / "earlier-scores.txt"
+    if done.exists():
+        return
+    for checkpoint in save.glob("CKPT+*"):
+        meta, progress = (
+            tagged_yaml.parse((checkpoint / name).read_bytes()) for name in ("CKPT.yaml", "progress.ckpt")
+        )
+        meta = {f"earlier {key}" if key in ("loss", *METRICS) else key: value for key, value in meta.items()}
+        progress |= {"best_loss": math.inf, "epochs_since_best": 0}
+        write_text(checkpoint / "CKPT.yaml", tagged_yaml.dump(meta), overwrite=True)
+        write_text(checkpoint / "progress.ckpt", tagged_yaml.dump(progress), overwrite=True)
+    write_text(done, "Scores from an earlier release's validation mixtures no longer choose the best checkpoint.\n")
 
 
 def _from_version_1(values: Values) -> Values:

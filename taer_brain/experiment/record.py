@@ -10,7 +10,7 @@ import yaml
 
 from taer_brain import tagged_yaml
 from taer_brain.data.corpus import Corpus
-from taer_brain.data.examples import Examples
+from taer_brain.data.examples import Examples, Recorded
 from taer_brain.errors import InputError
 from taer_brain.experiment import older
 from taer_brain.experiment.model_files import Values
@@ -60,6 +60,8 @@ def save_or_compare(folder: Path, run: Run, corpus: Corpus) -> None:
         write_text(folder / "save" / RECORD_FILE, tagged_yaml.dump(record), overwrite=True)
     else:
         _refuse_changes(folder, saved, run, facts)
+        if saved["format_version"] < FORMAT_VERSION and not isinstance(corpus.valid, Recorded):
+            older.set_scores_aside(folder / "save")
     own_file = folder / SETTINGS_FILE
     if not own_file.exists() or not own_file.samefile(run.model_file):
         write_text(own_file, _HEADING + tagged_yaml.dump(values), overwrite=True)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
 from speechbrain.utils.run_opts import RunOptions
 
 from taer_brain.evaluation.metrics import METRICS
@@ -11,6 +12,7 @@ from taer_brain.training.settings import BrainSettings, Running, Whole, Words, s
 
 Metrics: Any = some_of(*METRICS)
 Precision = Literal["fp32", "fp16", "bf16"]
+_ELSEWHERE: Any = Field(None, validate_default=False)
 
 
 class Feeding(Settings):
@@ -53,18 +55,18 @@ class RunSettings(Testing, Starting, Feeding, BrainSettings):
 class Limits(Settings):
     """The types of keys whose defaults stand in a model file or in SpeechBrain's run options."""
 
-    channels: Count | None = None
-    lr: Positive | None = None
-    snr_weight: Amount | None = None
-    perceptual_weight: Amount | None = None
-    envelope_weight: Amount | None = None
-    max_grad_norm: Positive | None = None
-    grad_accumulation_factor: Count | None = None
-    ckpt_interval_steps: Whole | None = None
+    channels: Count = _ELSEWHERE
+    lr: Positive = _ELSEWHERE
+    snr_weight: Amount = _ELSEWHERE
+    perceptual_weight: Amount = _ELSEWHERE
+    envelope_weight: Amount = _ELSEWHERE
+    max_grad_norm: Positive = _ELSEWHERE
+    grad_accumulation_factor: Count = _ELSEWHERE
+    ckpt_interval_steps: Whole = _ELSEWHERE
     device: str | None = None
-    precision: Precision | None = None
-    eval_precision: Precision | None = None
-    distributed_backend: Literal["nccl", "gloo", "mpi"] | None = None
+    precision: Precision = _ELSEWHERE
+    eval_precision: Precision = _ELSEWHERE
+    distributed_backend: Literal["nccl", "gloo", "mpi"] = _ELSEWHERE
     compile_module_keys: Words | None = None
 
 

@@ -156,7 +156,8 @@ def _take_for_training(draft: Draft, origin: Origin, source: Path, any_class: bo
 def _take_older_run(draft: Draft, record: Values, source: Path) -> None:
     """Our defaults have changed since it began, so its own settings stand in for them."""
     before = draft.values
-    if record["model"].tag == before["model"].tag or before["init"]:
+    same_model = record["model"].tag == before["model"].tag or before["init"]
+    if same_model and record.get("corpus") == before["corpus"]:  # or else the comparison of the settings refuses
         taken = {key: node for key, node in record.items() if key not in (*FACTS, *free_keys(draft.corpus))}
         draft.suggest(({"preset": None} if "preset" in before else {}) | taken, source)
     after = draft.values

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from taer_brain.experiment.paper import published
 from taer_brain.experiment.record import read_record
 from taer_brain.experiment.refusals import inputs
 from taer_brain.experiment.resolving import Run
-from taer_brain.files import atomic_folder, write_json
+from taer_brain.files import LIST_FILE, atomic_folder, write_json
 from taer_brain.framing import RATE
 from taer_brain.models import TaylorNet
 from taer_brain.simulation.draws import generator
@@ -78,13 +78,8 @@ class Tester:
         rank, world = rank_and_world()
         model = model.to(self.device).eval()
         with ExitStack() as stack:
-            # The files of an earlier test go, and any others stay.
             names = ["examples", *["submission"] * self.hparams["submission"]]
-            writes = {
-                name: atomic_folder(self.output / name, overwrite=True, listed=True, sources=self.sources)
-                for name in names
-            }
-            made = {name: stack.enter_context(write) for name, write in writes.items()} if rank == 0 else {}
+            made = {name: stack.enter_context(self._written(name)) for name in names} if rank == 0 else {}
             folders = gather(made)[0]
             own = tqdm(range(rank, len(self.examples), world), "Testing", disable=True if rank else None, unit="file")
             scored = self.scorer.score(item for index in own for item in self._items(model, index, folders))
@@ -94,6 +89,19 @@ class Tester:
         if self.hparams["submission"]:
             logger.info("Wrote %d files to %s", len(self.examples), self.output / "submission")
         return None if self.blind else self._write(rows, model)
+
+    @contextmanager
+    def _written(self, name: str) -> Iterator[Path]:
+        """The files of an earlier test go, and any others stay.
+
+        Between tests the list of ours lies outside the folder, since the challenge takes a folder of .npy files alone.
+        """
+        inside, outside = self.output / name / LIST_FILE, self.output / f"{LIST_FILE}-{name}"
+        if outside.exists() and inside.parent.is_dir():
+            outside.replace(inside)
+        with atomic_folder(inside.parent, overwrite=True, listed=True, sources=self.sources) as partial:
+            yield partial
+        inside.replace(outside)
 
     def _example(self, index: int) -> Example:
         return self.examples.get(index, generator(0, "test", 0, index))

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import runpy
 import shutil
 import sys
@@ -127,10 +128,24 @@ def test_each_demo_runs_and_says_that_it_is_one(tmp_path, monkeypatch, corpus, f
     assert (results["files_scored"], list(results["systems"])) == (files, rows)
     assert results["model"]["causal"] == (corpus != "VoiceBank")
     assert "DEMO CORPUS" in results["notes"][0]
+    assert not results["paper"]
     if corpus == "WSJ0":
         assert results["groups"]["Set-A babble 5 dB"]["unprocessed"]["mean"]["si_snr"] == pytest.approx(5, abs=0.5)
     if corpus == "SpatialLibriSpeech":
         assert results["systems"]["oracle_mwf"]["mean"]["si_snr"] > results["unprocessed"]["si_snr"] + 5
+
+
+@pytest.mark.parametrize(("flags", "preset"), [([], "paper"), (["--preset", "ours"], "ours")])
+def test_a_real_corpus_gets_the_papers_row_and_the_results_name_the_preset(tmp_path, capsys, flags, preset):
+    demo.voicebank(tmp_path / "data")
+    flags = [*flags, "--data_folder", tmp_path / "data", "--metrics", "wb_pesq", *BRIEF]
+    results = run("voicebank", "taerlite", tmp_path / "run", *flags)
+    assert re.search(
+        r"enhanced .*\n.*\n.*paper's unprocessed +\| 1.970.*\n.*TaErLite +\| 2.780", capsys.readouterr().err
+    )
+    assert results["paper"]["TaEr"]["wb_pesq"] == 3.07
+    assert (results["preset"], results["preset_changes"]) == (preset, ["batch_size", "segment_seconds"])
+    assert "2.780" not in (tmp_path / "run/model/README.md").read_text()
 
 
 def test_a_file_that_pesq_refuses_is_counted(tmp_path):

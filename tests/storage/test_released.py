@@ -1,6 +1,7 @@
 """`format1/` and `format2/` hold what each release wrote: a tiny run, and its output for `hiss(1600)`."""
 
 import lzma
+import re
 import shutil
 from pathlib import Path
 
@@ -32,8 +33,11 @@ def test_a_run_resumes_with_the_defaults_that_it_began_with(tmp_path):
     record.write_text(record.read_text().replace("max_steps: 2", "max_steps: 3"))  # so that a step is left
     flags = f"{FLAGS} --max_steps 3 --metrics si_snr --jobs 1".split()
     shutil.copytree(STORED / "model", tmp_path / "model")
+    for file in (*tmp_path.glob("save/CKPT*/CKPT.yaml"), *tmp_path.glob("save/CKPT*/progress.ckpt")):
+        file.write_text(re.sub(r"loss: .*", "loss: 0.0", file.read_text()))  # on mixtures that we no longer draw
     run_recipe("dns", ["hparams/taerband.yaml", "--output_folder", str(tmp_path), *flags])
     assert (tmp_path / "train_log.txt").read_text().startswith("epoch: 3, steps: 3,")
+    assert "Validation loss" in (tmp_path / "model/README.md").read_text()
     assert "perceptual_weight: 0.04" in (tmp_path / "hyperparams.yaml").read_text()
 
 
