@@ -16,10 +16,12 @@ from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.runtime.live_array import live_array
+from taer_brain.runtime.recorded_array import MONO_BEAMS
 from taer_brain.simulation.draws import generator
 from taer_brain.simulation.rooms.microphones import CONVENTIONS
+from taer_brain.spatial.guide import refine
 from taer_brain.spatial.tracking import TrackingSettings
-from taer_brain.spatial.wiener import ArraySettings, beamform
+from taer_brain.spatial.wiener import ArraySettings
 from taer_brain.storage.sources import ARRAY_MODEL
 
 System = Callable[[np.ndarray], np.ndarray]
@@ -35,6 +37,12 @@ def systems(options: Namespace) -> dict[str, System]:
     def live(x: np.ndarray, **changes: float) -> np.ndarray:
         return live_array(mono, RATE, x.shape[1], TrackingSettings(**changes)).push(x, True)  # type: ignore[arg-type]
 
+    def mono_guided(x: np.ndarray, **changes: int) -> np.ndarray:
+        def network(signals: list[np.ndarray]) -> list[np.ndarray]:
+            return [enhance(signals[0][:, 0], model=mono)]
+
+        return refine([x], network, MONO_BEAMS, True, ArraySettings(**changes))[0]
+
     found: dict[str, System] = {
         "raw": lambda x: x[:, 0],
         "mono": lambda x: enhance(x[:, 0], model=mono),
@@ -45,9 +53,7 @@ def systems(options: Namespace) -> dict[str, System]:
     }
     if options.conventions:
         found |= {name: partial(converted, convention=name, system=found["foa"]) for name in ("FuMa", "N3D")}
-    for changes in options.settings:
-        guide = partial(enhance, model=mono)
-        found[f"mono-guided {changes}"] = partial(beamform, enhance=guide, settings=ArraySettings(**changes))
+    found |= {f"mono-guided {changes}": partial(mono_guided, **changes) for changes in options.settings}
     found |= {f"live {changes}": partial(live, **changes) for changes in options.live_settings}
     return {name: system for name, system in found.items() if not options.only or name.split()[0] in options.only}
 

@@ -26,7 +26,7 @@ from taer_brain.evaluation.results import markdown
 from taer_brain.evaluation.trial import LIMITS_DB, Setting, Trial
 from taer_brain.framing import RATE
 from taer_brain.runtime import load_model
-from taer_brain.runtime.arrays import ASR_MAX_ATTENUATION
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 from taer_brain.simulation.draws import generator
 from taer_brain.storage.sources import WEIGHTS_FILE, locate
 

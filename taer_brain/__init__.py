@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from taer_brain.experiment.recipe import load_experiment, run_recipe
     from taer_brain.inference.enhancer import TaErEnhancer
     from taer_brain.inference.frontend import FrontEnd
-    from taer_brain.runtime.arrays import enhance_for_asr
+    from taer_brain.runtime.signals import enhance_for_asr
     from taer_brain.training.brain import TaErBrain
 
 __version__ = "0.1.0"
@@ -30,7 +30,7 @@ _HOMES = {
     "FrontEnd": "inference.frontend",
     "TaErBrain": "training.brain",
     "TaErEnhancer": "inference.enhancer",
-    "enhance_for_asr": "runtime.arrays",
+    "enhance_for_asr": "runtime.signals",
     "load_experiment": "experiment.recipe",
     "run_recipe": "experiment.recipe",
 }

@@ -26,6 +26,7 @@ from taer_brain.tagged_yaml import Tagged
 
 ROOT = Path(__file__).parent.parent
 TAER = [sys.executable, "-m", "taer_brain"]
+LIVE = "taerband"  # streams run it, and whole recordings do only when it is named
 TINY = {"order": 1, "width": 8, "full_width": 16}
 TINY_FLAGS = [word for key, value in TINY.items() for word in (f"--{key}", str(value))]
 

@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
@@ -32,8 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--channels",
         choices=CHANNEL_MODES,
-        default="each",
-        help="each on its own (default), mixed to one, or an array or B-format recording combined to one",
+        default="linked",
+        help="linked, so that a voice keeps its place (default); each on its own; mixed to one; or an array to one",
     )
     parser.add_argument("--reference", type=int, default=0, metavar="N", help="beamform: the channel to follow (0)")
     parser.add_argument("--second-pass", action="store_true", help="beamform: run the network again, for listening")
@@ -58,27 +58,38 @@ def _bit_rate(text: str) -> int:
 def run(options: Namespace) -> None:
     settings = Options(options.channels, options.max_attenuation, options.reference, options.second_pass)
     output = Path(options.output)
-    one_file = len(options.inputs) == 1 and not options.inputs[0].is_dir()
-    if one_file and not (output.is_dir() or options.output.endswith(("/", os.sep))):
+    named = len(options.inputs) == 1 and not (
+        options.inputs[0].is_dir() or output.is_dir() or options.output.endswith(("/", os.sep))
+    )
+    unreadable: list[InputError] = []
+    if named:
         check_extension(output)
         jobs = [(options.inputs[0], output)]
     else:
-        jobs = plan(options.inputs, output)
+        jobs = plan(options.inputs, output, unreadable.append)
     protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
-    todo = [job for job in jobs if one_file or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
+    # Only a file that the user named is replaced unasked.
+    todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
     model = runtime_model(options, options.channels)
     settings.check(model)
     failed = _work(todo, model, settings, options.jobs, options.bit_rate)
-    if not one_file:
-        kept = f", {len(jobs) - len(todo)} already there (--overwrite redoes them)" * (len(todo) < len(jobs))
-        print(f"{len(todo) - len(failed)} enhanced into {output}{kept}, {len(failed)} failed", file=sys.stderr)
-        for path in failed:
-            print(f"  failed: {path}", file=sys.stderr)
-    if failed:
+    if not named:
+        _summarise(output, len(todo) - len(failed), len(jobs) - len(todo), [*unreadable, *failed])
+    if failed or unreadable:
         sys.exit(1)
 
 
-def plan(inputs: Sequence[Path], output: Path) -> list[Job]:
+def _summarise(output: Path, done: int, kept: int, failed: Sequence[Path | InputError]) -> None:
+    lines = [f"{done} enhanced into {output}, {len(failed)} failed", *(f"  failed: {what}" for what in failed)]
+    if kept:
+        lines.append(
+            f"{kept} already there, which were kept and not redone. They may come from another model, other settings "
+            "or an older input; --overwrite redoes them"
+        )
+    print("\n".join(lines), file=sys.stderr)
+
+
+def plan(inputs: Sequence[Path], output: Path, unreadable: Callable[[InputError], None]) -> list[Job]:
     """Each input with its output. Several folders keep their own names under `output`."""
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file, and several inputs need a folder; choose another output")
@@ -90,7 +101,8 @@ def plan(inputs: Sequence[Path], output: Path) -> list[Job]:
         home = output / path.resolve().name if len(inputs) > 1 else output
         # An output folder inside the input holds earlier results, not inputs.
         inner = path.resolve() in output.resolve().parents
-        everything = [f for f in find_audio(path, None) if not (inner and output.resolve() in f.resolve().parents)]
+        found = find_audio(path, None, unreadable)
+        everything = [f for f in found if not (inner and output.resolve() in f.resolve().parents)]
         files = [file for file in everything if file.suffix.lower() in SOUND_EXTENSIONS | VIDEO_EXTENSIONS]
         if not files:
             raise InputError(f"{path} holds no audio or video files; check the path")

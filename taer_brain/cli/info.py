@@ -45,7 +45,8 @@ def _engine_of_shipped(path: Path, options: Namespace) -> str:
     if not (path / graph_file(RATE)).is_file():
         return "torch"
     lacks_core = core() is None and (path / CORE_FILE).is_file()
-    return runtime_model(options).engine + lacks_core * "; install with a C compiler at hand for the faster C core"
+    advice = "; install with a C compiler at hand for the faster C core"
+    return runtime_model(options, live=True).engine + lacks_core * advice
 
 
 def _engine_of_folder(model: "TaylorNet", order: int | None) -> str:
@@ -67,7 +68,7 @@ def _facts(options: Namespace) -> dict[str, str]:
     if path.parent == SHIPPED:
         return read_facts(path, options.order) | {"runs on": _engine_of_shipped(path, options)}
     if path.is_file():
-        return _of_exported(runtime_model(options))
+        return _of_exported(runtime_model(options, live=True))
     from taer_brain.models.cost import describe
 
     model = torch_model(str(path), options)

@@ -48,10 +48,10 @@ def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder
     add_access(parser)
 
 
-def runtime_model(options: Namespace, channels: str | None = None) -> "Model":
+def runtime_model(options: Namespace, channels: str | None = None, *, live: bool = False) -> "Model":
     from taer_brain.runtime import load_model
 
-    source = or_default(options.model, channels)
+    source = options.model if live else or_default(options.model, channels)
     return load_model(source, order=options.order, revision=options.revision, token=options.token, trust=options.trust)
 
 

@@ -41,8 +41,8 @@ def run(options: Namespace) -> None:
         raise InputError(f"this command sits in a pipe; feed it from {_RAW}, and redirect its output")
     if options.beamform and not options.channels:
         raise InputError("raw samples do not state their channels; give --beamform their number, as in --channels 4")
-    model = runtime_model(options)
-    mode = "mix" if options.mix else "beamform" if options.beamform else "each"
+    model = runtime_model(options, live=True)
+    mode = "mix" if options.mix else "beamform" if options.beamform else "linked"
     channels = options.channels or model.channels
     stream = Stream(options.rate, model, channels=mode, max_attenuation=options.max_attenuation)
     stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read

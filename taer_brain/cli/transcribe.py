@@ -8,7 +8,7 @@ from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader,
 from taer_brain.cli.options import add_model, runtime_model
 from taer_brain.errors import InputError
 from taer_brain.evaluation.asr import CHALLENGE_MODEL, load_transcriber
-from taer_brain.runtime.arrays import ASR_MAX_ATTENUATION, asr_options, enhance_for_asr
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION, asr_options, enhance_for_asr
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,7 +10,6 @@ import onnxruntime as ort
 from taer_brain.engines.stages import CANNOT_AMEND, Hops, Model, Stage, Steps, Windows
 from taer_brain.errors import ModelError, check_order
 from taer_brain.framing import RATE
-from taer_brain.spatial.guide import refine
 from taer_brain.storage.sources import first_line
 
 # Version 1 is at 16 kHz. Version 2 adds the other rates.
@@ -73,10 +72,7 @@ class Graph(Model):
     def start(self, rate: int = RATE) -> Stage:
         if self.causal:
             return Hops(GraphSteps(self), self.channels)
-        return Windows(self._whole, rate=self.rates[0])
-
-    def _whole(self, x: np.ndarray) -> np.ndarray:
-        return refine(x, self.one_pass, self.beams) if self.beams else self.one_pass(x)
+        return Windows(self.one_pass, rate=self.rates[0])
 
     def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
         return Hops(GraphSteps(self), self.inputs, most_hops=len(x) + 1).push(x, True)

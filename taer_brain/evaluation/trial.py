@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from taer_brain.runtime.arrays import ASR_MAX_ATTENUATION
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 
 # Arguments of `enhance_for_asr`. The default comes first, and so wins a tie.
 Setting = Mapping[str, Any]

@@ -99,7 +99,7 @@ class TaErEnhancer(Pretrained):
         filename: Source,
         output_filename: str | os.PathLike[str] | None = None,
         *,
-        channels: str = "each",
+        channels: str = "linked",
         max_attenuation: float | None = None,
         order: int | None = None,
         reference: int = 0,

@@ -3,15 +3,19 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.eager import Eager
 from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
+from taer_brain.framing import HOP
 from taer_brain.inference.enhancer import as_batch
 from taer_brain.models.taylor import sample_mask
-from taer_brain.runtime.arrays import asr_options, enhance, require_one_output
+from taer_brain.runtime.channels import mixing_weights
+from taer_brain.runtime.signals import asr_options, enhance, require_one_output
+from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, ModelSource, locate, or_default
 
@@ -79,11 +83,21 @@ class FrontEnd(nn.Module):
         lengths = torch.ones(len(x)) if wav_lens is None else wav_lens
         mask = sample_mask(x, lengths)
         require_one_output(options, x.shape[2], self.model.channels)
-        if options.channels == "beamform":
+        learns = any(parameter.requires_grad for parameter in self.parameters())
+        if options.channels == "beamform" or (self.model.beams and not learns):
             y, model = torch.zeros_like(x[..., 0]), Eager(self.model, self._order)
             for row, samples in enumerate(mask.sum(1).tolist()):
                 y[row, :samples] = torch.from_numpy(enhance(x[row, :samples], model=model, **vars(options)))
             return y
-        if options.channels == "mix":
-            x = x.mean(2, keepdim=True)
+        if options.channels == "mix" and x.shape[2] > 1:
+            return self._mixed(x * mask[..., None], lengths)
         return torch.lerp(self.model(x, lengths, self._order), x[..., 0] * mask, options.floor)
+
+    def _mixed(self, x: Tensor, lengths: Tensor) -> Tensor:
+        """Each channel is cleaned, and then weighed, as in a file."""
+        given = x.detach().cpu().numpy()
+        mended = x.new_tensor(np.stack([without_spikes(row, HOP) for row in given]))
+        heard = torch.where(mended == x, x, mended)
+        cleaned = torch.stack([self.model(channel, lengths, self._order) for channel in heard.unbind(2)], 2)
+        weights = x.new_tensor(np.stack([*map(mixing_weights, given, cleaned.detach().cpu().numpy())]))
+        return (weights * torch.lerp(cleaned, x, self._options.floor)).sum(2)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from taer_brain.models.taylor import Series
-from taer_brain.spatial.guide import SIGNALS, Guide
+from taer_brain.spatial.guide import refine
 
 
 def guided_series(network: Callable[[Tensor], Series], waveform: Tensor, counts: Sequence[int], beams: int) -> Series:
@@ -15,13 +15,16 @@ def guided_series(network: Callable[[Tensor], Series], waveform: Tensor, counts:
 
     The filters run in NumPy, so gradients reach the weights through each pass, but not the recordings.
     """
-    recordings = waveform.detach().float().cpu().numpy()
-    guides = [Guide(x[:count]) for x, count in zip(recordings, counts, strict=True)]
-    passes: list[Series] = []
-    for _ in range(1 + beams if waveform.shape[2] > 1 else 1):
-        signals = np.zeros((*waveform.shape[:2], SIGNALS), np.float32)
-        estimates = passes[-1].waveform(waveform.shape[1]).detach().cpu().numpy() if passes else None
-        for row, (guide, count) in enumerate(zip(guides, counts, strict=True)):
-            signals[row, :count] = guide.signals(None if estimates is None else estimates[row, :count])
-        passes.append(network(torch.from_numpy(signals).to(waveform.device)))
+    samples, passes = waveform.shape[1], []
+
+    def one_pass(signals: list[np.ndarray]) -> list[np.ndarray]:
+        padded = np.stack([np.pad(x, ((0, samples - len(x)), (0, 0))) for x in signals])
+        passes.append(network(torch.from_numpy(padded).to(waveform.device)))
+        return _rows(passes[-1].waveform(samples), counts)
+
+    refine(_rows(waveform, counts), one_pass, beams)
     return passes[-1]._replace(earlier=tuple(passes[:-1]))
+
+
+def _rows(batch: Tensor, counts: Sequence[int]) -> list[np.ndarray]:
+    return [row[:count] for row, count in zip(batch.detach().float().cpu().numpy(), counts, strict=True)]

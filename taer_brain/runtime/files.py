@@ -21,7 +21,7 @@ def enhance_file(
     target: str | os.PathLike[str],
     model: Model | ModelSource = None,
     *,
-    channels: str = "each",
+    channels: str = "linked",
     max_attenuation: float | None = None,
     order: int | None = None,
     reference: int = 0,

@@ -3,22 +3,29 @@
 import numpy as np
 
 from taer_brain.engines.stages import Hops, Model, Steps
-from taer_brain.errors import ModelError
-from taer_brain.framing import BINS
+from taer_brain.errors import InputError, ModelError
+from taer_brain.framing import BINS, FRAMES_PER_SECOND
+from taer_brain.runtime.channels import each
+from taer_brain.runtime.following import Weights
+from taer_brain.runtime.loading import load_model
+from taer_brain.spatial.faults import LiveChoice, without_spikes
 from taer_brain.spatial.tracking import Tracker, TrackingSettings
 
+MOST_MICROPHONES = 16
 EDGE_FLOOR = 0.01  # where the squared window is lower, a frame is the reference channel rather than the beam
 
 
 class LiveArray(Steps):
     """Overlap-adding the beam would cost a hop of delay. So the model is handed each of the beam's frames whole.
 
-    Above 8 kHz it hears the reference channel.
+    Above 8 kHz it hears the reference channel. When a microphone that failed comes back, the beam starts anew.
     """
 
-    def __init__(self, network: Steps, channels: int, settings: TrackingSettings) -> None:
+    def __init__(self, network: Steps, channels: int, settings: TrackingSettings, weights: Weights) -> None:
         self.network, self.hop, self.delay = network, network.hop, network.delay
-        self.tracker = Tracker(channels, settings)
+        self.tracker, self.weights, self.hops = Tracker(channels, settings), weights, 0
+        self.listeners = each(load_model(), self.hop * FRAMES_PER_SECOND, channels)
+        self.choice, self.chosen = LiveChoice(channels), list(range(channels))
         self.window = np.sin(np.pi * np.arange(2 * self.hop) / (2 * self.hop)).astype(np.float32)
         self.unwindow = self.window / (self.window**2 + EDGE_FLOOR)
         self.heard = np.zeros((channels, 2 * self.hop), np.float32)
@@ -33,10 +40,11 @@ class LiveArray(Steps):
 
     def _step(self, x: np.ndarray) -> np.ndarray:
         self.heard = np.concatenate([self.heard[:, self.hop :], x.T], 1)
-        spectrum = np.fft.rfft(self.heard * self.window)[:, :BINS].T
-        beam, reference = self.tracker.steer(spectrum), self.tracker.reference
-        change = np.fft.irfft(beam - spectrum[:, reference], 2 * self.hop) * self.unwindow
-        frame = (self.heard[reference] + change).astype(np.float32, copy=False)
+        self._choose(x)
+        heard = self.heard[self.chosen]
+        spectrum = np.fft.rfft(heard * self.window)[:, :BINS].T
+        change = np.fft.irfft(self.tracker.steer(spectrum) - spectrum[:, 0], 2 * self.hop) * self.unwindow
+        frame = (heard[0] + change).astype(np.float32, copy=False)
 
         self.network.amend(frame[: self.hop] - self.fed)
         self.fed = frame[self.hop :]
@@ -45,9 +53,29 @@ class LiveArray(Steps):
         self.tracker.learn(np.fft.rfft(self.output * self.window)[:BINS])
         return y
 
+    def _choose(self, x: np.ndarray) -> None:
+        if len(cleaned := self.listeners.push(without_spikes(x, self.hop), False)):
+            self.choice.screen.learn(self.heard[:, : self.hop].T, cleaned)
+        chosen = self.choice(x)
+        if not set(chosen) <= set(self.chosen):
+            self.tracker = Tracker(len(chosen), self.tracker.settings)
+        elif chosen != self.chosen:
+            self.tracker.keep([self.chosen.index(channel) for channel in chosen])
+        if chosen[0] != self.chosen[0]:
+            self.weights.move(max(0, self.hops - 1), self.hops, *np.eye(x.shape[1])[[self.chosen[0], chosen[0]]])
+        self.chosen = chosen
+        self.hops += 1
 
-def live_array(model: Model, rate: int, channels: int, settings: TrackingSettings | None = None) -> Hops:
+
+def live_array(
+    model: Model, rate: int, channels: int, settings: TrackingSettings | None = None, weights: Weights | None = None
+) -> Hops:
+    if channels > MOST_MICROPHONES:
+        raise InputError(
+            f"there are {channels} microphones, and a live array takes at most {MOST_MICROPHONES}; "
+            "pass some of them, or enhance a file"
+        )
     mono = model.start(rate)
     if not isinstance(mono, Hops):
         raise ModelError("a live array needs a mono model that runs hop by hop; choose one, such as taerband")
-    return Hops(LiveArray(mono.steps, channels, settings or TrackingSettings()), channels)
+    return Hops(LiveArray(mono.steps, channels, settings or TrackingSettings(), weights or Weights(channels)), channels)

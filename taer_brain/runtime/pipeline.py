@@ -1,4 +1,4 @@
-"""One signal's way through a model: channels, attenuation limit and rate. Files, arrays and streams all take it."""
+"""One signal's way through a model: channels, attenuation limit and rate. Files, signals and streams all take it."""
 
 import warnings
 from array import array
@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from taer_brain.engines.stages import Hops, Model, Stage, Windows
+from taer_brain.engines.stages import Hops, Model, Stage
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
+from taer_brain.runtime.channels import Each, Linked, Mixed
+from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.limit import Limited
 from taer_brain.runtime.live_array import live_array
 from taer_brain.runtime.rates import AtRate
-from taer_brain.spatial.guide import refine
-from taer_brain.spatial.wiener import beamform
+from taer_brain.runtime.recorded_array import RecordedArray
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192000
 MOST_CHANNELS = 64
-CHANNEL_MODES = ("each", "mix", "beamform")
+CHANNEL_MODES = ("linked", "each", "mix", "beamform")
 # Far beyond 32-bit integers kept as floats. Larger values are damage, and their squares would overflow.
 LARGEST_SAMPLE = 1e12
-BEAM_SECONDS, BEAM_OVERLAP_SECONDS = 10.0, 1.0
 
 
 @dataclass(frozen=True)
 class Options:
-    channels: str = "each"
+    channels: str = "linked"
     max_attenuation: float | None = None  # dB
     reference: int = 0
     second_pass: bool = False
@@ -35,8 +35,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.channels not in CHANNEL_MODES:
             raise InputError(
-                f"channels says what to do with several channels: each, mix or beamform, not {self.channels!r}; "
-                "their number is taken from the audio"
+                f"channels says what to do with several channels: linked, each, mix or beamform, "
+                f"not {self.channels!r}; their number is taken from the audio"
             )
         limit: Any = self.max_attenuation
         if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
@@ -51,8 +51,13 @@ class Options:
         """The share of the input that stays in the output."""
         return 0.0 if self.max_attenuation is None else float(10 ** (-self.max_attenuation / 20))
 
+    @property
+    def separate(self) -> bool:
+        """Whether a mono model gives back as many channels as it gets."""
+        return self.channels in ("linked", "each")
+
     def check(self, model: Model) -> None:
-        if model.channels > 1 and self.channels != "each" and not (model.beams and self.channels == "beamform"):
+        if model.channels > 1 and not self.separate and not (model.beams and self.channels == "beamform"):
             raise InputError(
                 f"channels {self.channels} needs a mono model, and this one takes {model.channels} channels "
                 "as they are; leave the option out"
@@ -93,19 +98,6 @@ def as_samples(audio: Any) -> np.ndarray:
     return (x / scale - (x.dtype.kind == "u")).astype(np.float32)
 
 
-def _array_stage(model: Model, options: Options) -> Stage:
-    def network(x: np.ndarray) -> np.ndarray:
-        return Pipeline(model, RATE, 1, Options()).push(x[:, None], True)[:, 0]
-
-    def run(x: np.ndarray) -> np.ndarray:
-        if model.beams:
-            return refine(np.roll(x, -options.reference, 1), model.one_pass, model.beams, not options.second_pass)
-        y = beamform(x, network, options.reference)
-        return network(y) if options.second_pass else y
-
-    return Windows(run, BEAM_SECONDS, BEAM_OVERLAP_SECONDS)
-
-
 class Pipeline(Stage):
     """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate.
 
@@ -130,26 +122,30 @@ class Pipeline(Stage):
         if options.reference >= channels:
             raise InputError(f"there is no channel {options.reference}; choose a reference from 0 to {channels - 1}")
         self.channels, self.name, self.warned = channels, name, False
-        self.mixes = options.channels == "mix"
-        self.separate = options.channels == "each" and model.channels == 1
+        self.separate = options.separate and model.channels == 1
         self.outputs = channels if self.separate else 1
-        inputs = 1 if self.separate or self.mixes else channels
+        self.weights = None if self.separate else Weights(channels, options.reference)
 
-        beams = options.channels == "beamform" and inputs > 1
-        model = model.for_one_channel() if inputs == 1 else model
-        inner_rate = RATE if beams and not live else model.rate_for(rate)
-        self.lanes: list[Limited] = []
-        self.engines: list[Hops] = []  # those of the lanes that run hop by hop
-        for _ in range(self.outputs):
-            if not beams:
-                stage = model.start(inner_rate)
-            else:
-                stage = live_array(model, inner_rate, inputs) if live else _array_stage(model, options)
-            if isinstance(stage, Hops):
-                self.engines.append(stage)
-            if rate != inner_rate:
-                stage = AtRate(stage, rate, inner_rate, inputs, options.reference)
-            self.lanes.append(Limited(stage, options.floor, options.reference, rate))
+        model = model.for_one_channel() if channels == 1 else model
+        is_array = channels > 1 and (options.channels == "beamform" or model.beams > 0)
+        inner_rate = RATE if is_array and not live else model.rate_for(rate)
+        core = self._core(model, inner_rate, options, is_array, live)
+        self.engines = [lane for lane in core.lanes if isinstance(lane, Hops)]  # those that run hop by hop
+        stage = core if rate == inner_rate else AtRate(core, rate, inner_rate, channels, self.weights)
+        self.limit = Limited(stage, options.floor, Followed(channels, self.weights, rate))
+
+    def _core(self, model: Model, rate: int, options: Options, is_array: bool, live: bool) -> Each:
+        if self.weights is not None and is_array:
+            if live:
+                return Each([live_array(model, rate, self.channels, weights=self.weights)])
+            linear = options.channels == "beamform" and not options.second_pass
+            return Each([RecordedArray(model, options.reference, linear, self.weights)])
+        if self.channels == model.channels:
+            return Each([model.start(rate)])
+        lanes = [model.start(rate) for _ in range(self.channels)]
+        if self.weights is not None:
+            return Mixed(lanes, rate, self.weights)
+        return Linked(lanes, rate) if options.channels == "linked" else Each(lanes)
 
     def put(self, x: np.ndarray, last: bool) -> None:
         # The energy is the cheaper test, and nearly always settles it.
@@ -158,13 +154,10 @@ class Pipeline(Stage):
             if not self.warned:
                 warnings.warn(f"{self.name} holds NaN or infinite samples; they are taken as zero", AudioWarning, 4)
                 self.warned = True
-        if self.outputs == 1:
-            self.lanes[0].put(x.mean(1, keepdims=True) if self.mixes else x, last)
-            return
-        for channel, lane in enumerate(self.lanes):
-            lane.put(x[:, channel : channel + 1], last)
+        self.limit.put(x, last)
 
     def take(self) -> np.ndarray:
-        if self.outputs == 1:
-            return self.lanes[0].take()[:, None]
-        return np.stack([lane.take() for lane in self.lanes], 1)
+        y = self.limit.take()
+        if self.weights is not None:
+            self.weights.forget(self.limit.queue.samples, self.limit.queue.rate)
+        return y

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from taer_brain.engines.stages import NOTHING, Queue, Stage
+from taer_brain.engines.stages import Stage
 from taer_brain.framing import FRAMES_PER_SECOND
+from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.resampling import Resampler
 
 # Of the model's rate: 6 to 7.5 kHz at 16 kHz.
@@ -11,22 +12,23 @@ _TOP_BAND = (0.375, 0.47)
 
 
 class AtRate(Stage):
-    """(samples, channels) at `rate` -> (samples,), through a stage at `inner_rate`.
+    """(samples, channels) at `rate` -> (samples, outputs), through a stage at `inner_rate`.
 
     At a higher rate the output is `gain * x + up(enhanced - gain * down(x))`. In the model's band that is the
     enhanced signal. Above, it is the input times the gain that the model gave to the top of its band.
     """
 
-    def __init__(self, stage: Stage, rate: int, inner_rate: int, channels: int, reference: int) -> None:
-        self.stage, self.rate, self.inner_rate, self.reference = stage, rate, inner_rate, reference
-        self.down, self.up = Resampler(rate, inner_rate, channels), Resampler(inner_rate, rate, 1)
+    def __init__(self, stage: Stage, rate: int, inner_rate: int, channels: int, weights: Weights | None) -> None:
+        self.stage, self.rate, self.inner_rate = stage, rate, inner_rate
+        outputs = channels if weights is None else 1
+        self.down, self.up = Resampler(rate, inner_rate, channels), Resampler(inner_rate, rate, outputs)
         self.hop = inner_rate // FRAMES_PER_SECOND
         bins = np.arange(np.ceil(_TOP_BAND[0] * self.hop), _TOP_BAND[1] * self.hop)
         angles = 2 * np.pi / self.hop * np.outer(np.arange(self.hop), bins)
         self.top_band = np.hanning(self.hop)[:, None] * np.concatenate([np.cos(angles), np.sin(angles)], 1)
-        self.wide, self.narrow = Queue(), Queue()
-        self.partial = NOTHING  # enhanced samples short of a whole hop
-        self.gains = np.zeros(1)  # at the start of each hop from `first_hop` on
+        self.wide, self.narrow = Followed(channels, weights, rate), Followed(channels, weights, inner_rate)
+        self.partial = np.zeros((0, outputs), np.float32)  # enhanced samples short of a whole hop
+        self.gains = np.zeros((outputs, 1))  # at the start of each hop from `first_hop` on
         self.first_hop = 0
         self.samples = 0
         self.last = False
@@ -34,16 +36,16 @@ class AtRate(Stage):
     def put(self, x: np.ndarray, last: bool) -> None:
         low = self.down.push(x, last)
         self.stage.put(low, last)
-        self.wide.add(x[:, self.reference])
+        self.wide.add(x)
         if self.rate > self.inner_rate:
-            self.narrow.add(low[:, self.reference])
+            self.narrow.add(low)
         self.last = last
 
     def take(self) -> np.ndarray:
         y = self.stage.take()
         if self.rate > self.inner_rate:
             y = self._less_scaled_input(y)
-        y = self.up.push(y[:, None], self.last)[:, 0]
+        y = self.up.push(y, self.last)
         wide = self.wide.pop(len(y))
         y = y[: len(wide)]
         return y + wide * self._wide_gain(len(y)) if self.rate > self.inner_rate else y
@@ -51,20 +53,25 @@ class AtRate(Stage):
     def _less_scaled_input(self, y: np.ndarray) -> np.ndarray:
         y = np.concatenate([self.partial, y])
         count = len(y) if self.last else len(y) - len(y) % self.hop
-        both = np.zeros((2, count + -count % self.hop), np.float32)
-        both[0, :count], both[1, :count], self.partial = y[:count], self.narrow.pop(count), y[count:]
-        kept, given = np.square(both.reshape(2, -1, self.hop) @ self.top_band).sum(2)
-        self.gains = np.concatenate([self.gains, np.sqrt(np.minimum(1, kept / (given + 1e-100)))])
-        gains = self.gains[-1 - len(kept) :]
-        gain = np.interp(np.arange(count) / self.hop, np.arange(len(gains)), gains).astype(np.float32)
-        return both[0, :count] - gain * both[1, :count]
+        both = np.zeros((2, y.shape[1], count + -count % self.hop), np.float32)
+        both[0, :, :count], both[1, :, :count], self.partial = y[:count].T, self.narrow.pop(count).T, y[count:]
+        hops = both.reshape(2, y.shape[1], -1, self.hop)
+        kept, given = np.square(hops @ self.top_band).sum(3)
+        self.gains = np.hstack([self.gains, np.sqrt(np.minimum(1, kept / (given + 1e-100)))])
+        gain = _between(np.arange(count) / self.hop, self.gains[:, -1 - hops.shape[2] :])
+        return both[0, :, :count].T - gain * both[1, :, :count].T
 
     def _wide_gain(self, count: int) -> np.ndarray:
         # Whole numbers until the subtraction, so that a stream of days keeps its place.
         ticks_per_hop = self.hop * self.rate
         ticks = (self.samples + np.arange(count + 1, dtype=np.int64)) * self.inner_rate
         hops = (ticks - self.first_hop * ticks_per_hop) / ticks_per_hop
-        gain = np.interp(hops[:-1], np.arange(len(self.gains)), self.gains)
-        passed = min(int(hops[-1]), len(self.gains) - 1)
-        self.gains, self.first_hop, self.samples = self.gains[passed:], self.first_hop + passed, self.samples + count
-        return gain.astype(np.float32)
+        gain = _between(hops[:-1], self.gains)
+        passed = min(int(hops[-1]), self.gains.shape[1] - 1)
+        self.gains, self.first_hop, self.samples = self.gains[:, passed:], self.first_hop + passed, self.samples + count
+        return gain
+
+
+def _between(hops: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Gains at the starts of hops, (outputs, starts) -> those at these times, (times, outputs)."""
+    return np.stack([np.interp(hops, np.arange(len(row)), row) for row in gains], 1, dtype=np.float32)

@@ -23,7 +23,7 @@ class Stream:
     """Cleans one live signal. Joined, its outputs equal the file result, whatever the block sizes.
 
     `model` is what `load_model` takes or returns; one loaded model serves any number of streams.
-    `channels` is "each", "mix" or "beamform", which unlike a file's does not look ahead. `max_attenuation` is in dB.
+    `channels` is as for `enhance`, but "beamform" does not look ahead. `max_attenuation` is in dB.
     With `fixed_blocks`, each output is as long as its block, and the result starts with `latency` seconds of silence.
     """
 
@@ -32,7 +32,7 @@ class Stream:
         rate: int = RATE,
         model: Model | ModelSource = None,
         *,
-        channels: str = "each",
+        channels: str = "linked",
         max_attenuation: float | None = None,
         order: int | None = None,
         fixed_blocks: bool = False,
@@ -139,8 +139,7 @@ class Stream:
         # Taken over here, so that another thread may set the limit at any moment.
         if self._applied is not self._options:
             self._applied = self._options
-            for lane in self._pipeline.lanes:
-                lane.glide_to(self._applied.floor)
+            self._pipeline.limit.glide_to(self._applied.floor)
         self._started = True
         self._flat = x.ndim == 1 or not self._pipeline.separate
         self._pipeline.put(x[:, None] if x.ndim == 1 else x, False)

@@ -4,7 +4,7 @@ Whatever the array, the network gets the same four signals. None of them changes
 are rotated, reflected, reordered or scaled together, so B-format's conventions need no telling apart.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,13 +21,14 @@ TINY = 1e-30
 class Guide:
     """One recording, (samples, channels)."""
 
-    def __init__(self, x: np.ndarray) -> None:
+    def __init__(self, x: np.ndarray, settings: ArraySettings = SETTINGS) -> None:
+        self.settings = settings
         first, others = np.linalg.norm(x[:, :1].astype(float)), np.linalg.norm(x[:, 1:].astype(float))
         gains = np.r_[1, np.full(x.shape[1] - 1, first / (others + TINY) * np.sqrt(x.shape[1] - 1))]
-        self.dry = dereverberate(x * gains, SETTINGS).astype(np.float32)
+        self.dry = dereverberate(x * gains, settings).astype(np.float32)
 
     def beam(self, estimate: np.ndarray) -> np.ndarray:
-        return wiener_stage(self.dry, estimate, SETTINGS, undistorted=True)
+        return wiener_stage(self.dry, estimate, self.settings, undistorted=True)
 
     def signals(self, estimate: np.ndarray | None = None) -> np.ndarray:
         """(samples, SIGNALS). Before there is an estimate, the first channel stands in for the beam."""
@@ -51,15 +52,23 @@ class Guide:
         return transform.inverse(background[..., 0], len(beam))
 
 
-def refine(x: np.ndarray, network: Callable[[np.ndarray], np.ndarray], beams: int, linear: bool = False) -> np.ndarray:
-    """(samples, channels) -> (samples,). Each of the network's estimates steers the beam of its next pass.
+def refine(
+    recordings: Sequence[np.ndarray],
+    network: Callable[[list[np.ndarray]], list[np.ndarray]],
+    beams: int,
+    linear: bool = False,
+    settings: ArraySettings = SETTINGS,
+) -> list[np.ndarray]:
+    """Each (samples, channels) -> (samples,). The network's estimates steer the beams of its next pass.
 
+    `network` maps each recording's signals to its speech; a mono model hears the first signal alone.
     `linear` stops at the last beam. A single channel has no beam, and gets the first pass alone.
     """
-    guide = Guide(x)
-    estimate = network(guide.signals())
-    if x.shape[1] == 1:
-        return estimate
-    for _ in range(beams - 1):
-        estimate = network(guide.signals(estimate))
-    return guide.beam(estimate) if linear else network(guide.signals(estimate))
+    guides = [Guide(x, settings) for x in recordings]
+    estimates = network([guide.signals() for guide in guides])
+    for beam in range(1, beams + 1) if recordings[0].shape[1] > 1 else ():
+        steered = zip(guides, estimates, strict=True)
+        if linear and beam == beams:
+            return [guide.beam(estimate) for guide, estimate in steered]
+        estimates = network([guide.signals(estimate) for guide, estimate in steered])
+    return estimates

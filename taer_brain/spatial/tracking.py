@@ -11,7 +11,6 @@ from taer_brain.framing import BINS
 from taer_brain.spatial.algebra import covariance, power
 
 TINY = 1e-30
-DEAD, ALIVE = 1e-4, 1e-2  # a channel's power, against the loudest's
 ECHO_FLOOR = 1e-3  # of the earlier frames' power: after a sudden mute, a frame's weight stays bounded
 
 
@@ -35,7 +34,7 @@ class Tracker:
         self.settings, self.channels = settings, channels
         self.lags = np.array([0, *settings.lags[: max(0, settings.most_inputs // channels - 1)]])
         inputs, slots = len(self.lags) * channels, settings.interval + 1
-        self.frame = self.reference = 0
+        self.frame = 0
         self.history = np.zeros((BINS, self.lags[-1] + 1, channels), np.complex64)
         # Rings of the frames that some bins have yet to learn from.
         self.stacks = np.zeros((BINS, slots, inputs), np.complex64)
@@ -49,9 +48,8 @@ class Tracker:
         self.filter[:, 0] = 1
 
     def steer(self, spectrum: np.ndarray) -> np.ndarray:
-        """(BINS, channels) -> (BINS,): the talker as the reference channel hears them, with less of all else."""
+        """(BINS, channels) -> (BINS,): the talker as the first channel hears them, with less of all else."""
         self.frame += 1
-        self._choose_reference(power(spectrum[2:]).sum(0))
         self.history[:, self.frame % self.history.shape[1]] = spectrum
         places = (self.frame - self.lags) % self.history.shape[1]  # NumPy's "wrap" mode slows as an index grows
         stack = self.history.take(places, 1).reshape(BINS, -1)
@@ -71,17 +69,18 @@ class Tracker:
         self._gather(bins)
         self._solve(bins)
 
-    def _choose_reference(self, powers: np.ndarray) -> None:
-        """The first channel that is alive. Its filter starts anew."""
-        first = int(np.argmax(powers >= ALIVE * powers.max()))
-        if powers.any() and (first < self.reference or powers[self.reference] < DEAD * powers.max()):
-            self.reference = first
-            self.talker[:] = self.filter[:] = 0
-            self.filter[:, first] = 1
+    def keep(self, channels: list[int]) -> None:
+        """Go on with these of its channels, in this order. What it knows of them still holds."""
+        inputs = (self.channels * np.arange(len(self.lags))[:, None] + channels).ravel()
+        self.channels = len(channels)
+        self.history, self.talker = self.history.take(channels, 2), self.talker.take(channels, 1)
+        self.stacks, self.filter = self.stacks.take(inputs, 2), self.filter.take(inputs, 1)
+        self.field = self.field.take(inputs, 1).take(inputs, 2)
+        self._solve(slice(None))
 
     def _gather(self, bins: slice) -> None:
         settings, stacks = self.settings, self.stacks[bins]
-        heard = stacks[:, :, self.reference].astype(bool).sum(1, keepdims=True)  # digital silence changes nothing
+        heard = stacks[:, :, 0].astype(bool).sum(1, keepdims=True)  # digital silence changes nothing
         kept = np.exp(-heard / settings.field_memory).astype(np.float32)
         self.count[bins] = kept * self.count[bins] + heard
         self.field[bins] *= kept[..., None]
@@ -96,7 +95,7 @@ class Tracker:
         diagonal += 1e-6 * diagonal.mean(1, keepdims=True) + TINY
         direction = np.zeros_like(diagonal)
         direction[:, : self.channels] = self.talker[bins]
-        direction[:, self.reference] += TINY
+        direction[:, 0] += TINY
         whitened = np.linalg.solve(field, direction[..., None])[..., 0]
-        gain = direction[:, self.reference].conj() / (direction.conj() * whitened).sum(1)
+        gain = direction[:, 0].conj() / (direction.conj() * whitened).sum(1)
         self.filter[bins] = whitened * gain[:, None]

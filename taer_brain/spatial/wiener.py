@@ -1,6 +1,5 @@
 """Dereverberation, and a multichannel, multi-frame Wiener filter fitted to a network's estimate."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +21,6 @@ class ArraySettings:
     hop: int = 256
     past_frames: int = 1
     future_frames: int = 1
-    passes: int = 2
     frames_per_input: int = 4  # a filter with more freedom would copy the estimate, faults and all
 
 
@@ -68,18 +66,3 @@ def wiener_stage(
         shared = (observed[..., :1] * target.conj()).sum(1, keepdims=True)
         target *= np.abs(shared) / (power(target).sum(1, keepdims=True) + 1e-100)
     return transform.inverse(target[..., 0], len(x))
-
-
-def beamform(
-    x: np.ndarray,
-    enhance: Callable[[np.ndarray], np.ndarray],
-    reference: int = 0,
-    settings: ArraySettings | None = None,
-) -> np.ndarray:
-    """(samples, channels) -> (samples,), guided by a mono enhancer. Each pass enhances the output of the last."""
-    settings = settings or ArraySettings()
-    dry = dereverberate(x, settings)
-    output = dry[:, reference]
-    for _ in range(settings.passes):
-        output = wiener_stage(dry, enhance(output), settings)
-    return output

@@ -12,6 +12,7 @@ from taer_brain.errors import ModelError
 
 SHIPPED = Path(__file__).parent.parent / "weights"
 DEFAULT_MODEL = "taerband"
+OFFLINE_MODEL = "taerband-offline"
 ARRAY_MODEL = "taerband-foa"
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
@@ -29,9 +30,11 @@ def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
 
 
-def or_default(source: Chosen | None, channels: str | None) -> Chosen | Path | None:
-    """Where no model is named, the array path takes the one that was trained for it."""
-    return SHIPPED / ARRAY_MODEL if source is None and channels == "beamform" else source
+def or_default(source: Chosen | None, channels: str | None) -> Chosen | Path:
+    """For a whole recording. Where no model is named, it gets the offline one, or the one for arrays."""
+    if source is None:
+        return SHIPPED / (ARRAY_MODEL if channels == "beamform" else OFFLINE_MODEL)
+    return source
 
 
 def graph_file(rate: int) -> str:

@@ -8,7 +8,7 @@ import pytest
 import soundfile as sf
 
 from taer_brain.runtime import Stream, enhance
-from tests.support import TAER, hiss, shell, write
+from tests.support import LIVE, TAER, hiss, lock_folders, shell, write
 
 
 def names(folder):
@@ -32,6 +32,30 @@ def test_a_folder_keeps_its_tree_survives_a_bad_file_and_continues(taer, tmp_pat
     assert status == 0
     assert "1 enhanced" in printed
     assert "4 already there" in printed
+
+
+def test_an_output_is_replaced_only_if_it_was_named_or_with_overwrite(taer, tmp_path):
+    source, old = write(tmp_path / "a.wav", hiss(500)), write(tmp_path / "o/a.wav", "mine")
+    for arguments in ([source], [source.parent, "--model", LIVE]):
+        status, printed = taer("enhance", *arguments, "-o", old.parent)
+        assert (status, old.read_text()) == (0, "mine")
+        assert "0 enhanced" in printed
+        assert "not redone. They may come from another model" in printed
+    for output in ([old], [old.parent, "--overwrite"]):
+        write(old, "mine")
+        assert taer("enhance", source, "-o", *output)[0] == 0
+        assert sf.info(old).frames == 500
+
+
+def test_an_unreadable_subfolder_is_named_and_fails_the_run(taer, tmp_path, monkeypatch):
+    for name in ("a.wav", "locked/b.wav"):
+        write(tmp_path / "in" / name, hiss(500))
+    lock_folders(monkeypatch, "locked")
+    status, printed = taer("enhance", tmp_path / "in", "-o", tmp_path / "out")
+    assert status == 1
+    assert "1 failed" in printed
+    assert str(tmp_path / "in/locked") in printed
+    assert names(tmp_path / "out") == ["a.wav"]
 
 
 def test_options_reach_the_model(taer, tmp_path, noisy):
@@ -103,7 +127,8 @@ def test_a_signal_leaves_no_partial_file(tmp_path, name):
 def test_a_pipe_is_aligned_and_as_long(noisy, rate, channels):
     pcm = (noisy[: 9999 * channels] * 32768).astype("<i2").reshape(-1, channels)
     output = shell(*TAER, "stream", "--rate", rate, "--channels", channels, input=pcm.tobytes())
-    np.testing.assert_allclose(np.frombuffer(output, "<i2").reshape(pcm.shape), enhance(pcm, rate) * 32768, atol=1)
+    expected = enhance(pcm, rate, LIVE) * 32768
+    np.testing.assert_allclose(np.frombuffer(output, "<i2").reshape(pcm.shape), expected, atol=1)
 
 
 def test_a_pipe_from_an_array_gives_one_channel(noisy):

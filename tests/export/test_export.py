@@ -9,7 +9,7 @@ from taer_brain import ModelError
 from taer_brain.export.graphs import to_onnx
 from taer_brain.models import TaErLite
 from taer_brain.runtime import Stream, enhance, load_model
-from tests.support import hiss, save_model
+from tests.support import LIVE, hiss, save_model
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_graph_at_16_khz_keeps_the_released_interface(taer, tmp_path, noisy):
 def test_a_graph_runs_at_the_rate_and_the_delay_that_it_states(taer, tmp_path):
     graph, x = tmp_path / "graph.onnx", hiss(9000)
     assert taer("export", "--order", 0, "--rate", 48000, "-o", graph)[0] == 0
-    expected = enhance(x, 48000, order=0)
+    expected = enhance(x, 48000, order=0, model=LIVE)
     np.testing.assert_allclose(enhance(x, 48000, graph), expected, atol=1e-5)
     assert enhance(x, 16000, graph).shape == x.shape
     slower = with_facts(graph, tmp_path / "slower.onnx", sample_rate=24000)

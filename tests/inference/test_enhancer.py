@@ -9,7 +9,7 @@ from speechbrain.inference.interfaces import Pretrained
 from examples import asr_finetune
 from taer_brain import AudioWarning, FrontEnd, InputError, TaErEnhancer, enhance_for_asr
 from taer_brain.runtime import enhance
-from taer_brain.runtime.arrays import asr_options
+from taer_brain.runtime.signals import asr_options
 from tests.support import hiss, level_db, save_model, write
 
 

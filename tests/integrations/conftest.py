@@ -30,7 +30,7 @@ def assert_cleaned():
 
     def check(found, noisy, rate, start=0, **options):
         delay = round(Stream(rate).latency * rate)
-        expected = np.pad(32768 * enhance(noisy, rate, **options), ((delay, 0), (0, 0)))[: len(noisy)]
+        expected = np.pad(32768 * enhance(noisy, rate, "taerband", **options), ((delay, 0), (0, 0)))[: len(noisy)]
         assert found.shape == noisy.shape
         np.testing.assert_allclose(found[start:], expected[start:].clip(-32768, 32767), atol=2)
 

@@ -11,7 +11,7 @@ from taer_brain import InputError
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.runtime import Stream, enhance, load_model, loading, process_streams
-from tests.support import TAER, hiss, level_db, save_model, shell
+from tests.support import LIVE, TAER, hiss, level_db, save_model, shell
 
 
 def in_blocks(stream, x, size):
@@ -26,7 +26,7 @@ def test_fixed_blocks_are_as_long_as_given_and_exactly_the_latency_late(rate, sh
     assert [y.shape for y in outputs] == [block.shape for block in blocks]
     delay = stream.latency * rate
     assert delay == pytest.approx(round(delay), abs=1e-6)
-    expected = np.concatenate([np.zeros((round(delay), *shape)), enhance(x, rate)])
+    expected = np.concatenate([np.zeros((round(delay), *shape)), enhance(x, rate, model=LIVE)])
     np.testing.assert_allclose(np.concatenate([*outputs, stream.flush()]), expected, atol=2e-5)
 
 
@@ -51,7 +51,7 @@ def test_the_limit_changes_while_running_without_a_click():
     stream = Stream(fixed_blocks=True)
     in_blocks(stream, x[:32000], 160)
     stream.max_attenuation = 0
-    y, delayed, cleaned = in_blocks(stream, x[32000:], 100), x[31680:-320], enhance(x)[31680:-320]
+    y, delayed, cleaned = in_blocks(stream, x[32000:], 100), x[31680:-320], enhance(x, model=LIVE)[31680:-320]
     np.testing.assert_array_equal(y[800:], delayed[800:])
     clear = np.abs(delayed - cleaned) > 0.02
     share = ((y - cleaned) / (delayed - cleaned))[clear]
@@ -78,7 +78,7 @@ def test_an_empty_block_neither_fixes_nor_breaks_the_channels():
     stream, x = Stream(), hiss(1000, 2)
     assert stream.process([]).shape == (0,)
     parts = [stream.process(block) for block in (x[:500], [], np.zeros((0, 5)), x[500:])]
-    np.testing.assert_allclose(np.concatenate([*parts, stream.flush()]), enhance(x), atol=2e-5)
+    np.testing.assert_allclose(np.concatenate([*parts, stream.flush()]), enhance(x, model=LIVE), atol=2e-5)
 
 
 @pytest.fixture(params=["shipped", "shipped graphs", "released graph"])
@@ -160,5 +160,5 @@ def test_an_array_model_runs_among_many_too(tmp_path):
 def test_the_command_takes_floats_beyond_full_scale(noisy):
     x = 50 * resample(noisy, 16000, 48000).astype("<f4")
     output = np.frombuffer(shell(*TAER, "stream", "--rate", 48000, "--format", "f32", input=x.tobytes()), "<f4")
-    assert level_db(output - enhance(x, 48000)) < level_db(output) - 70
+    assert level_db(output - enhance(x, 48000, model=LIVE)) < level_db(output) - 70
     assert output.max() > 1

@@ -10,7 +10,7 @@ from scipy import signal
 from taer_brain import AudioWarning, InputError
 from taer_brain.audio.reading import Reader, resample
 from taer_brain.runtime import enhance, enhance_file
-from tests.support import hiss, si_snr, write
+from tests.support import LIVE, hiss, si_snr, write
 
 
 def read(path):
@@ -109,9 +109,9 @@ def test_an_input_is_not_overwritten_under_another_name(tmp_path):
 def test_a_long_file_is_never_held_whole(tmp_path):
     x = hiss(48000 * 60)
     source = write(tmp_path / "in.wav", x, 48000)
-    enhance(x[:100], 48000, order=0)
+    enhance(x[:100], 48000, LIVE, order=0)
     tracemalloc.start()
-    enhance_file(source, tmp_path / "out.wav", order=0, max_attenuation=20)
+    enhance_file(source, tmp_path / "out.wav", LIVE, order=0, max_attenuation=20)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < x.nbytes / 3

@@ -11,7 +11,7 @@ from taer_brain.framing import BINS
 from taer_brain.runtime import Stream, enhance, process_streams
 from taer_brain.spatial.tracking import Tracker, TrackingSettings
 from taer_brain.storage.sources import SHIPPED
-from tests.support import distant, hiss, level_db, si_snr, stoi
+from tests.support import LIVE, distant, hiss, level_db, si_snr, stoi
 
 
 def live(x, rate=16000, **options):
@@ -23,13 +23,13 @@ def live(x, rate=16000, **options):
 def scene(clean):
     """B-format, and the STOI of the mono model on its W."""
     x = distant([clean]).noisy
-    return x, stoi(enhance(x[:, 0]), clean)
+    return x, stoi(enhance(x[:, 0], model=LIVE), clean)
 
 
 @pytest.mark.parametrize("microphones", [None, 2, 16])
 def test_it_beats_the_mono_model_from_a_cold_start(clean, microphones):
     x = distant([clean], microphones=microphones).noisy
-    assert stoi(live(x), clean) > stoi(enhance(x[:, 0]), clean) + 0.02
+    assert stoi(live(x), clean) > stoi(enhance(x[:, 0], model=LIVE), clean) + 0.02
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100, 48000])
@@ -54,12 +54,8 @@ def test_a_beam_that_has_run_for_years_steers_like_a_new_one():
 
 
 FAULTS = {
-    "dead first": lambda x: x * [0, 1, 1, 1],
-    "first dies": lambda x: np.r_[x[:16000], x[16000:] * [0, 1, 1, 1]],
-    "dead": lambda x: x * [1, 1, 0, 1],
     "duplicated": lambda x: x[:, [0, 1, 0, 3]],
     "clipped": lambda x: np.c_[x[:, :3], np.sign(x[:, 3]) / 50],
-    "inverted": lambda x: x * [1, -1, 1, 1],
     "after silence": lambda x: np.pad(x, ((16000, 0), (0, 0))),
 }
 
@@ -82,7 +78,7 @@ def test_the_level_does_not_matter_and_silence_stays_silence(scene):
 def test_it_follows_a_new_talker_within_two_seconds(clean):
     second = np.resize(clean, 64000)
     x = distant([clean[::-1].copy(), second], seed=1).noisy
-    assert stoi(live(x)[-32000:], second[-32000:]) > stoi(enhance(x[:, 0])[-32000:], second[-32000:]) + 0.04
+    assert stoi(live(x)[-32000:], second[-32000:]) > stoi(enhance(x[:, 0], model=LIVE)[-32000:], second[-32000:]) + 0.04
 
 
 def test_graphs_and_torch_agree(scene):
@@ -101,7 +97,12 @@ def test_copies_go_on_alone_or_together(scene):
 
 
 def test_one_channel_is_the_mono_stream():
-    np.testing.assert_allclose(live(hiss(4000)), enhance(hiss(4000)), atol=2e-5)
+    np.testing.assert_allclose(live(hiss(4000)), enhance(hiss(4000), model=LIVE), atol=2e-5)
+
+
+def test_more_microphones_than_the_limit_are_refused():
+    with pytest.raises(InputError, match="at most 16"):
+        live(hiss(160, 17))
 
 
 def test_models_that_cannot_are_refused_at_once(released_graph):

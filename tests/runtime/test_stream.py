@@ -3,7 +3,7 @@ import pytest
 
 from taer_brain import AudioWarning, InputError
 from taer_brain.runtime import Stream, enhance, load_model
-from tests.support import hiss, save_model
+from tests.support import LIVE, hiss, save_model
 
 RATES = [8000, 11025, 16000, 16001, 22050, 44100, 48000, 192000]
 
@@ -22,7 +22,7 @@ def test_any_blocks_equal_the_whole_and_keep_the_latency(seed):
         assert 0 <= given_count - sum(map(len, parts)) <= stream.latency * rate
     found = np.concatenate([*parts, stream.flush()])
     assert found.shape == x.shape
-    np.testing.assert_allclose(found, enhance(x, rate, max_attenuation=limit), atol=2e-5)
+    np.testing.assert_allclose(found, enhance(x, rate, max_attenuation=limit, model=LIVE), atol=2e-5)
 
 
 def test_streams_on_one_model_are_independent(noisy):
@@ -32,7 +32,7 @@ def test_streams_on_one_model_are_independent(noisy):
     streams[0].reset()
     parts = [[s.process(b) for s, b in zip(streams, blocks, strict=True)] for blocks in np.split(signals, 50, 1)]
     found = np.concatenate([*parts, [stream.flush() for stream in streams]], 1)
-    np.testing.assert_allclose(found, [enhance(x) for x in signals], atol=2e-5)
+    np.testing.assert_allclose(found, [enhance(x, model=LIVE) for x in signals], atol=2e-5)
 
 
 def test_a_caller_may_reuse_its_buffer(noisy):
@@ -41,7 +41,7 @@ def test_a_caller_may_reuse_its_buffer(noisy):
         buffer[:] = block
         parts.append(stream.process(buffer))
     found = np.concatenate([*parts, stream.flush()])
-    np.testing.assert_allclose(found, enhance(noisy[:6000], 48000, max_attenuation=6), atol=2e-5)
+    np.testing.assert_allclose(found, enhance(noisy[:6000], 48000, max_attenuation=6, model=LIVE), atol=2e-5)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e30, -1e30])

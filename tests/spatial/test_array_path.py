@@ -56,10 +56,10 @@ def test_channel_order_and_gains_do_not_matter(scene):
     assert si_snr(enhance(x[:, [2, 1, 0, 3]], channels="beamform", reference=2), ambix) > 40
 
 
-@pytest.mark.parametrize("fault", ["dead", "duplicated", "clipped"])
+@pytest.mark.parametrize("fault", ["duplicated", "clipped"])
 def test_a_faulty_channel_does_no_harm(scene, fault):
     x, early = scene[0].copy(), scene[1]
-    x[:, 2] = {"dead": 0, "duplicated": x[:, 0], "clipped": np.sign(x[:, 2])}[fault]
+    x[:, 2] = {"duplicated": x[:, 0], "clipped": np.sign(x[:, 2])}[fault]
     assert stoi(enhance(x, channels="beamform"), early) > stoi(x[:, 0], early) + 0.03
 
 

@@ -24,8 +24,8 @@ signals = {
     "stereo": stereo,
     "hiss": hiss,
     "damaged": np.where(np.arange(length) == 1000, np.nan, stereo[:, 0]),
-    "expected": enhance(stereo, rate),
-    "expected-order1-12dB": enhance(stereo, rate, order=1, max_attenuation=12),
+    "expected": enhance(stereo, rate, "taerband", channels="each"),
+    "expected-order1-12dB": enhance(stereo, rate, "taerband", channels="each", order=1, max_attenuation=12),
 }
 for name, signal in signals.items():
     sf.write(folder / f"{name}.wav", signal, rate, "FLOAT")

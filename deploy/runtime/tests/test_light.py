@@ -90,7 +90,7 @@ def test_a_folder_of_all_formats_is_cleaned(tmp_path):
 
 def test_a_pipe_is_cleaned():
     done = taer("stream", "--rate", RATE, input=HISS.tobytes())
-    np.testing.assert_allclose(np.frombuffer(done.stdout, "<i2"), 32768 * enhance(HISS, RATE), atol=1)
+    np.testing.assert_allclose(np.frombuffer(done.stdout, "<i2"), 32768 * enhance(HISS, RATE, "taerband"), atol=1)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def enhance(
     rate: int = RATE,
     model: Model | ModelSource = None,
     *,
-    channels: str = "each",
+    channels: str = "linked",
     max_attenuation: float | None = None,
     order: int | None = None,
     reference: int = 0,
@@ -29,8 +29,8 @@ def enhance(
 ) -> np.ndarray:
     """(samples,) or (samples, channels) -> float32 of the same rate and length.
 
-    `channels` is "each", which keeps the shape, or "mix" or "beamform", which give (samples,) as an array
-    model does. `reference` and `second_pass` belong to "beamform".
+    `channels` is "linked", which keeps a voice in its place, or "each", which cleans each channel on its own.
+    "mix" and "beamform" give (samples,), as an array model does. `reference` and `second_pass` belong to "beamform".
     """
     options = Options(channels, max_attenuation, reference, second_pass)
     x = as_samples(audio)
@@ -46,15 +46,15 @@ def asr_options(channels: str | None, max_attenuation: float | None, reference: 
 
     A model with `beams` has learnt to follow one, so it gets the last word. A mono model's artefacts cost words.
     """
-    if channels == "each":
+    if channels in ("linked", "each"):
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
     default = None if channels == "beamform" or beams else ASR_MAX_ATTENUATION
     limit = default if max_attenuation is None else max_attenuation
-    return Options(channels or "each", limit, reference, second_pass=channels == "beamform" and beams > 0)
+    return Options(channels or "linked", limit, reference, second_pass=channels == "beamform" and beams > 0)
 
 
 def require_one_output(options: Options, channels: int, model_channels: int) -> None:
-    if options.channels == "each" and model_channels == 1 and channels > 1:
+    if options.separate and model_channels == 1 and channels > 1:
         raise InputError(f"there are {channels} channels and a recogniser takes one; choose channels mix or beamform")
 
 

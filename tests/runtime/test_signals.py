@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import soundfile as sf
 import torch
 from scipy import signal
 
@@ -7,8 +8,8 @@ from taer_brain import InputError
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.engines.stages import Windows
-from taer_brain.runtime import Stream, enhance
-from tests.support import hiss, level_db, save_model, si_snr
+from taer_brain.runtime import Stream, enhance, enhance_file, load_model
+from tests.support import LIVE, hiss, level_db, save_model, si_snr, write
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100, 48000])
@@ -40,6 +41,25 @@ def test_above_8_khz_speech_is_kept_and_hiss_falls(clean):
     assert change(hiss(96000)) < -15
 
 
+@pytest.mark.parametrize("channels", ["linked", "mix"])
+def test_a_resampled_stream_keeps_the_band_above_the_models(clean, channels):
+    speech, high_pass = resample(clean, 16000, 96000), signal.butter(10, 28000, "high", fs=96000, output="sos")
+    sibilants = signal.sosfilt(signal.butter(8, 5000, "high", fs=96000, output="sos"), speech)
+    shifts = np.cos(2 * np.pi * np.outer(np.arange(len(speech)), [8000, 14000, 36000]) / 96000)
+    wide = speech + sibilants * (shifts @ [0.5, 0.3, 0.2])
+
+    def high_band(x):
+        stream = Stream(96000, channels=channels)
+        y = np.concatenate([*map(stream.process, np.array_split(np.c_[x, -x], 50)), stream.flush()])
+        return signal.sosfilt(high_pass, y.reshape(len(x), -1)[:, 0]), signal.sosfilt(high_pass, x)
+
+    kept, given = high_band(wide)
+    assert si_snr(kept, given) > 10
+    assert level_db(kept) > level_db(given) - 3
+    kept, given = high_band(hiss(96000))
+    assert level_db(kept) < level_db(given) - 15
+
+
 def test_integers_lists_and_tensors_are_taken(noisy):
     pcm = (noisy[:4000] * 32768).astype(np.int16)
     expected = enhance(pcm / 32768)
@@ -51,11 +71,23 @@ def test_integers_lists_and_tensors_are_taken(noisy):
 def test_channels_are_kept_unless_mixed(noisy):
     stereo = np.stack([noisy, noisy / 2], 1)
     np.testing.assert_allclose(enhance(stereo), enhance(noisy)[:, None] * [1, 0.5], atol=1e-5)
-    np.testing.assert_allclose(enhance(stereo, channels="mix"), 0.75 * enhance(noisy), atol=1e-4)
+    mixed = enhance(stereo, channels="mix")
+    assert si_snr(mixed, enhance(noisy)) > 50
+    assert -3 < level_db(mixed) - level_db(enhance(noisy)) < 0
+
+
+def test_whole_recordings_get_the_offline_model_and_streams_the_live_one(taer, tmp_path, noisy):
+    x = noisy[:8000]
+    source, expected = write(tmp_path / "in.wav", x, subtype="FLOAT"), enhance(x, model="taerband-offline")
+    taer("enhance", source, "-o", tmp_path / "command.wav")
+    enhance_file(source, tmp_path / "function.wav")
+    for found in (enhance(x), sf.read(tmp_path / "command.wav")[0], sf.read(tmp_path / "function.wav")[0]):
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+    assert load_model() is load_model(LIVE)
 
 
 def test_the_end_of_a_long_signal_is_as_clean_as_its_start(clean, noisy):
-    enhanced = enhance(np.tile(noisy, 25)).reshape(25, -1)
+    enhanced = enhance(np.tile(noisy, 25), model=LIVE).reshape(25, -1)
     assert si_snr(enhanced[-1], clean) > si_snr(enhanced[1], clean) - 1
 
 

@@ -1,0 +1,106 @@
+"""A mono model on several channels: each on its own, linked, or mixed to one."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from taer_brain.engines.stages import Model, Queue, Stage
+from taer_brain.framing import FRAMES_PER_SECOND, HOP
+from taer_brain.runtime.following import Weights
+from taer_brain.spatial.downmix import Downmix
+from taer_brain.spatial.faults import without_spikes
+from taer_brain.spatial.stereo import Link
+
+
+class Each(Stage):
+    """(samples, channels) -> the same. Each of `lanes` takes an equal share of the channels, and gives one."""
+
+    def __init__(self, lanes: list[Stage]) -> None:
+        self.lanes = lanes
+
+    def put(self, x: np.ndarray, last: bool) -> None:
+        if len(self.lanes) == 1:
+            self.lanes[0].put(x, last)
+            return
+        for channel, lane in enumerate(self.lanes):
+            lane.put(x[:, channel : channel + 1], last)
+
+    def take(self) -> np.ndarray:
+        if len(self.lanes) == 1:
+            return self.lanes[0].take()[:, None]
+        return np.stack([lane.take() for lane in self.lanes], 1)
+
+
+def each(model: Model, rate: int, channels: int) -> Each:
+    return Each([model.start(rate) for _ in range(channels)])
+
+
+class _Joined(Each):
+    """Joins the lanes hop by hop. That adds no delay: a model gives a hop only when it has heard the next."""
+
+    def __init__(self, lanes: list[Stage], rate: int, outputs: int) -> None:
+        super().__init__(lanes)
+        self.hop, self.last = rate // FRAMES_PER_SECOND, False
+        self.heard, self.cleaned = (Queue(np.zeros((0, len(lanes)), np.float32)) for _ in range(2))
+        self.nothing = np.zeros((0, outputs), np.float32)
+
+    @abstractmethod
+    def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """This hop and the next of the input, and this hop of the lanes' outputs -> this hop of the result."""
+
+    def put(self, x: np.ndarray, last: bool) -> None:
+        super().put(x, last)
+        self.heard.add(x)
+        self.last = last
+
+    def take(self) -> np.ndarray:
+        self.cleaned.add(super().take())
+        owed, hops = len(self.cleaned.held), [self.nothing]
+        if self.last:
+            for queue in (self.heard, self.cleaned):
+                queue.add(np.zeros((2 * self.hop, len(self.lanes)), np.float32))
+        while len(self.cleaned.held) >= self.hop and len(self.heard.held) >= 2 * self.hop:
+            hops.append(self.join(self.heard.held[: 2 * self.hop], self.cleaned.pop(self.hop)))
+            self.heard.pop(self.hop)
+        return np.concatenate(hops, dtype=np.float32)[:owed]
+
+
+class Linked(_Joined):
+    def __init__(self, lanes: list[Stage], rate: int) -> None:
+        super().__init__(lanes, rate, len(lanes))
+        self.link = Link(len(lanes), self.hop)
+
+    def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.link(x, y)
+
+
+class Mixed(_Joined):
+    """The channels are cleaned before they are mixed, so that a faulty one cannot spoil what the model hears."""
+
+    def __init__(self, lanes: list[Stage], rate: int, weights: Weights) -> None:
+        super().__init__(lanes, rate, 1)
+        self.downmix, self.weights, self.hops = Downmix(len(lanes)), weights, 0
+        self.ramp = np.arange(self.hop)[:, None] / self.hop
+        self.waiting = Queue(self.heard.held)
+
+    def put(self, x: np.ndarray, last: bool) -> None:
+        self.waiting.add(x)
+        count = len(self.waiting.held)
+        x = self.waiting.pop(count if last else count - count % self.hop)
+        Each.put(self, without_spikes(x, self.hop), last)
+        self.heard.add(x)
+        self.last = last
+
+    def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        old, new = self.downmix(x[: self.hop], y)
+        self.weights.move(self.hops, self.hops + 1, old, new)
+        self.hops += 1
+        return (y * (old + self.ramp * (new - old))).sum(1, keepdims=True)
+
+
+def mixing_weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """What `Mixed` multiplies `y` by, for a whole signal at 16 kHz. All three are (samples, channels)."""
+    downmix, ramp = Downmix(x.shape[1]), np.arange(HOP)[:, None] / HOP
+    heard, cleaned = (np.pad(own, ((0, HOP - len(x) % HOP), (0, 0))).reshape(-1, HOP, x.shape[1]) for own in (x, y))
+    hops = [old + ramp * (new - old) for old, new in map(downmix, heard, cleaned)]
+    return np.concatenate(hops, dtype=np.float32)[: len(x)]

@@ -1,0 +1,139 @@
+"""Finds the channels that are dead, stuck, hissing, roaring or spiking, for mixes and for arrays.
+
+Level alone cannot tell a roaring microphone from the only one that works. So the mono model listens to each channel,
+and the share of the sound that it keeps says which of them hold speech.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from taer_brain.framing import HOP
+
+TINY = 1e-30
+# Ratios of power. Healthy B-format in hard rooms stays inside them.
+LOUD, QUIET = 16, 1 / 32  # against the other channels
+OVER_VOICE = 4  # what is loud or a spike must also be so far over the speech
+STUCK = 1e-9  # what varies, against the offset
+SPIKE_CREST = 40  # a hop's highest sample against its mean; speech and noise stay under 25
+SPEECH_SHARE = 0.4  # of a channel's input, that the model keeps
+POOR_SHARE = 0.04  # of the best channel's share
+PEAK_MEMORY, VOICE_MEMORY, SHARE_MEMORY = 0.95, 0.998, 0.85  # what stays after a hop
+BAN_HOPS = 300
+MERIT_MEMORY, CLEARLY_BETTER = 0.998, 1.5  # for the choice of a reference in place of the first channel
+PATIENCE_HOPS = 10  # for which a recording's reference may be poor
+
+
+class Verdict(NamedTuple):
+    """Of each channel, in one hop."""
+
+    harmful: np.ndarray  # it must be left out
+    noisy: np.ndarray  # it would add more noise than speech to a mix
+    poor: np.ndarray  # it may help a filter, but the output cannot follow it
+
+
+class Screen:
+    """Takes hops of (samples, channels). `learn` may trail `judge` by a hop, since the model's output does."""
+
+    def __init__(self, channels: int) -> None:
+        self.voice = 0.0  # the power of the loudest recent speech, in any channel
+        self.peaks, self.highest, self.shares = np.zeros((3, channels))
+        self.voiceless, self.noisy, self.drowning, self.ringing = np.zeros((4, channels), bool)
+
+    def learn(self, x: np.ndarray, y: np.ndarray) -> None:
+        """A hop, and what the mono model made of each channel, which it heard `without_spikes`."""
+        given, kept = x.var(0, np.float64), np.square(y, dtype=np.float64).mean(0)
+        # The model takes seconds to forget a huge burst, and meanwhile gives out more than it gets.
+        self.ringing = kept > LOUD * np.maximum(given, self.peaks) + TINY
+        shares = np.minimum(kept / (given + TINY), 1) * (given > 0) * ~self.ringing
+        self.shares = SHARE_MEMORY * self.shares + (1 - SHARE_MEMORY) * shares
+        self.voice *= VOICE_MEMORY
+        speaking = shares > SPEECH_SHARE
+        if speaking.any():  # through a pause, what was found holds
+            speech = given[speaking].max()
+            peak = max(speech, self.peaks[speaking].max())
+            self.voice = max(self.voice, speech)
+            least_share = POOR_SHARE * self.shares.max()
+            unheard = (self.shares < least_share) & (self.voiceless | (self.shares.max() > SPEECH_SHARE))
+            quiet = given < QUIET * min(speech, np.sort(given)[len(given) // 2])
+            self.voiceless = quiet | (unheard & ~speaking)
+            # The louder a channel is than the speech, the surer the model must be of it.
+            self.noisy = ~speaking & (given > peak) & (self.shares * peak < least_share * given)
+            self.drowning = self.noisy & (given > LOUD * peak)
+
+    def judge(self, x: np.ndarray) -> Verdict:
+        powers, offsets = x.var(0, np.float64), x.mean(0, np.float64)
+        highest = np.square(x - offsets).max(0)
+        still = powers <= STUCK * offsets**2
+        others = _most_of_others(np.maximum(powers, self.peaks) * ~(still | self.voiceless))
+        others_highest = _most_of_others(np.maximum(highest, self.highest))
+        loud = powers > np.maximum(LOUD * others, OVER_VOICE * self.voice)
+        spike = (highest > SPIKE_CREST * powers) & (highest > OVER_VOICE * np.maximum(others_highest, self.voice))
+        outburst = (loud | spike) & (others > 0)
+        harmful = outburst | (still & ~still.all()) | self.drowning | self.ringing
+        self.peaks = np.maximum(PEAK_MEMORY * self.peaks, powers * ~outburst)
+        self.highest = np.maximum(PEAK_MEMORY * self.highest, highest * ~harmful)
+        return Verdict(harmful, harmful | self.noisy, harmful | self.voiceless)
+
+
+class LiveChoice:
+    """The channels that a live beam uses, with its reference first. One that failed stays out for a while."""
+
+    def __init__(self, channels: int) -> None:
+        self.screen, self.reference = Screen(channels), 0
+        self.merits = np.zeros(channels)  # how much of each the model has kept lately
+        self.banned, self.demoted = np.zeros((2, channels), int)  # for so many more hops
+
+    def __call__(self, x: np.ndarray) -> list[int]:
+        harmful, _, poor = self.screen.judge(x)
+        self.demoted = np.where(poor, BAN_HOPS, np.maximum(self.demoted - 1, 0))
+        # Any other poor channel stays, or B-format would lose an axis whenever the talker is in its null.
+        suspect = (self.banned > 0) | (np.arange(len(poor)) == self.reference)
+        self.banned = np.where(harmful | (poor & suspect), BAN_HOPS, np.maximum(self.banned - 1, 0))
+        self.merits = MERIT_MEMORY * self.merits + self.screen.shares
+        faults = self.demoted + harmful
+        sound = faults == faults.min()
+        best = int(np.where(sound, self.merits, -1).argmax())
+        if sound[0]:
+            self.reference = 0
+        elif not sound[self.reference] or self.merits[best] > CLEARLY_BETTER * self.merits[self.reference] + 1:
+            self.reference = best
+        return _reference_first(self.reference, self.banned == 0)
+
+
+def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
+    """The channels that a filter over all of a recording can use, with the one to follow first.
+
+    `x` is (samples, channels) at 16 kHz, and `y` what the mono model made of each channel.
+    """
+    hops = [(x[start : start + HOP], y[start : start + HOP]) for start in range(0, len(x) - HOP + 1, HOP)]
+    screen, verdicts = Screen(x.shape[1]), np.zeros((len(hops), 3, x.shape[1]), bool)
+    for number, (heard, cleaned) in enumerate(hops):
+        screen.learn(heard, cleaned)
+        verdicts[number] = screen.judge(heard)
+    harmful, _, poor = verdicts.sum(0)
+    faults = np.maximum(poor - PATIENCE_HOPS, 0) + harmful
+    if faults[reference] > faults.min():
+        reference = int(np.argmax(np.square(y, dtype=np.float64).sum(0) * (faults == faults.min())))
+    return _reference_first(reference, harmful == 0)
+
+
+def _reference_first(reference: int, usable: np.ndarray) -> list[int]:
+    return [reference, *(channel for channel in np.flatnonzero(usable).tolist() if channel != reference)]
+
+
+def without_spikes(x: np.ndarray, hop: int) -> np.ndarray:
+    """(samples, channels), less the samples that tower over their hop. One of them can deafen the model for seconds."""
+    hops = np.pad(x, ((0, -len(x) % hop), (0, 0))).reshape(-1, hop, x.shape[1])
+    middle = np.median(hops, 1, keepdims=True)
+    squares = np.square(hops - middle, dtype=np.float64)
+    spiking = squares.max(1, keepdims=True) > SPIKE_CREST * squares.mean(1, keepdims=True)
+    if not spiking.any():
+        return x
+    towering = spiking & (squares > SPIKE_CREST * np.median(squares, 1, keepdims=True))
+    return np.where(towering, middle, hops).reshape(-1, x.shape[1])[: len(x)]
+
+
+def _most_of_others(values: np.ndarray) -> np.ndarray:
+    second, first = np.sort(values)[-2:]
+    return np.where(values == first, second, first)
