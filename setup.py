@@ -42,7 +42,7 @@ setup(
     include_package_data=False,
     ext_modules=[CORE],
     install_requires=[
-        "av>=16.1",
+        "av>=18.1",
         "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",

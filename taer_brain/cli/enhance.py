@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, check_extension
@@ -29,6 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="audio or video files, or folders")
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file for one file, else a folder")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
+    parser.add_argument(
+        "--loudness", type=float, metavar="LUFS", help="even out the talkers and set this loudness, such as -16"
+    )
     parser.add_argument(
         "--channels",
         choices=CHANNEL_MODES,
@@ -56,7 +58,9 @@ def _bit_rate(text: str) -> int:
 
 
 def run(options: Namespace) -> None:
-    settings = Options(options.channels, options.max_attenuation, options.reference, options.second_pass)
+    settings = Options(
+        options.channels, options.max_attenuation, options.reference, options.second_pass, options.loudness
+    )
     output = Path(options.output)
     named = len(options.inputs) == 1 and not (
         options.inputs[0].is_dir() or output.is_dir() or options.output.endswith(("/", os.sep))
@@ -139,14 +143,14 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bi
     layout = "{percentage:3.0f}%|{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
     bar = tqdm(total=total or None, bar_format=layout, disable=not shown, leave=False)
 
-    def watch(block: np.ndarray, rate: int) -> None:
+    def progress(seconds: float) -> None:
         if stop.is_set():
             raise CancelledError
-        bar.update(min(len(block) / rate, max(0, total - bar.n)))
+        bar.update(min(seconds, max(0, total - bar.n)))
 
     def one(job: Job) -> bool:
         try:
-            convert(*job, model, settings, watch, bit_rate)
+            convert(*job, model, settings, bit_rate=bit_rate, progress=progress)
         except (TaErError, OSError) as error:
             tqdm.write(f"error: {describe(error) if isinstance(error, OSError) else error}", sys.stderr)
             return False

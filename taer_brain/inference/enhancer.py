@@ -104,12 +104,13 @@ class TaErEnhancer(Pretrained):
         order: int | None = None,
         reference: int = 0,
         second_pass: bool = False,
+        loudness: float | None = None,
         savedir: object = None,
     ) -> Tensor:
         """Returns (samples,) or (samples, channels), at the file's own rate. See `taer_brain.runtime.enhance`."""
         blocks: list[np.ndarray] = []
         target = None if output_filename is None else Path(output_filename)
-        options = Options(channels, max_attenuation, reference, second_pass)
+        options = Options(channels, max_attenuation, reference, second_pass, loudness)
         convert(filename, target, Eager(self.mods.enhance_model, order), options, lambda block, _: blocks.append(block))
         return torch.from_numpy(np.concatenate(blocks)).squeeze(1)
 

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
 from taer_brain.runtime.loading import as_model
-from taer_brain.runtime.pipeline import Options, Pipeline
+from taer_brain.runtime.pipeline import Options, Pipeline, Progress, unwatched
 from taer_brain.storage.sources import ModelSource, or_default
 
 
@@ -26,13 +28,14 @@ def enhance_file(
     order: int | None = None,
     reference: int = 0,
     second_pass: bool = False,
+    loudness: float | None = None,
     bit_rate: int | None = None,
 ) -> None:
     """Clean a path or a binary file object into `target`, which appears whole or not at all. See `enhance`.
 
     `bit_rate`, in bit/s, replaces the input's for a lossy format.
     """
-    options = Options(channels, max_attenuation, reference, second_pass)
+    options = Options(channels, max_attenuation, reference, second_pass, loudness)
     convert(source, Path(target), as_model(or_default(model, channels), order), options, bit_rate=bit_rate)
 
 
@@ -43,6 +46,7 @@ def convert(
     options: Options,
     watch: Callable[[np.ndarray, int], None] = lambda block, rate: None,
     bit_rate: int | None = None,
+    progress: Progress = unwatched,
 ) -> None:
     """`watch` sees each block of output. Without a target, that is all that happens to it."""
     with Reader(source) as reader:
@@ -53,14 +57,13 @@ def convert(
         except InputError as error:
             raise InputError(f"{reader.name}: {error}") from error
 
-        def blocks() -> Iterator[np.ndarray]:
-            for block in reader.blocks():
-                yield seen(pipeline.push(block, False))
-            yield seen(pipeline.push(np.zeros((0, channels), np.float32), True))
+        # The system's temporary folder is often in memory.
+        spool = partial(TemporaryFile, dir=None if target is None else target.parent)
 
-        def seen(block: np.ndarray) -> np.ndarray:
-            watch(block, rate)
-            return block
+        def blocks() -> Iterator[np.ndarray]:
+            for block in pipeline.run(reader.blocks(), spool, progress):
+                watch(block, rate)
+                yield block
 
         if target is None:
             for _ in blocks():

@@ -13,6 +13,7 @@ class Limited(Stage):
 
     def __init__(self, stage: Stage, floor: float, queue: Followed) -> None:
         self.stage, self.floor, self.queue = stage, floor, queue
+        self.latest = NOTHING, NOTHING  # the last output's two parts: the input, and the cleaned signal
         self.glide = NOTHING  # the floors of the next samples, on the way to `floor`
 
     def glide_to(self, floor: float) -> None:
@@ -28,6 +29,7 @@ class Limited(Stage):
     def take(self) -> np.ndarray:
         y = self.stage.take()
         x = self.queue.pop(len(y))
+        self.latest = x, y
         if len(self.glide):
             floors = np.full((len(y), 1), self.floor, np.float32)
             floors[: len(self.glide), 0] = self.glide[: len(y)]

@@ -2,9 +2,12 @@
 
 import warnings
 from array import array
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
 from numbers import Integral, Real
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,9 +23,17 @@ from taer_brain.runtime.recorded_array import RecordedArray
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192000
 MOST_CHANNELS = 64
+LOWEST_LUFS, HIGHEST_LUFS = -50, -9
+MOST_METERED_CHANNELS = 8  # loudness is defined for layouts of loudspeakers
 CHANNEL_MODES = ("linked", "each", "mix", "beamform")
 # Far beyond 32-bit integers kept as floats. Larger values are damage, and their squares would overflow.
 LARGEST_SAMPLE = 1e12
+
+Progress = Callable[[float], None]  # is told of each further stretch of input that is done, in seconds
+
+
+def unwatched(seconds: float) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class Options:
     max_attenuation: float | None = None  # dB
     reference: int = 0
     second_pass: bool = False
+    loudness: float | None = None  # LUFS
 
     def __post_init__(self) -> None:
         if self.channels not in CHANNEL_MODES:
@@ -41,6 +53,9 @@ class Options:
         limit: Any = self.max_attenuation
         if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
             raise InputError(f"the attenuation limit must be a number of dB, zero or more, not {limit!r}")
+        lufs: Any = self.loudness
+        if lufs is not None and not (isinstance(lufs, Real) and LOWEST_LUFS <= float(lufs) <= HIGHEST_LUFS):
+            raise InputError(f"the loudness must be {LOWEST_LUFS} to {HIGHEST_LUFS} LUFS, such as -16, not {lufs!r}")
         if not isinstance(self.reference, Integral) or self.reference < 0:
             raise InputError(f"the reference must be a channel's number, counted from 0, not {self.reference!r}")
         if (self.reference or self.second_pass) and self.channels != "beamform":
@@ -124,6 +139,12 @@ class Pipeline(Stage):
         self.channels, self.name, self.warned = channels, name, False
         self.separate = options.separate and model.channels == 1
         self.outputs = channels if self.separate else 1
+        self.rate, self.loudness = rate, options.loudness
+        if self.loudness is not None and self.outputs > MOST_METERED_CHANNELS:
+            raise InputError(
+                f"there are {channels} channels, and a loudness can be set for at most {MOST_METERED_CHANNELS}; "
+                "split the recording, or choose channels mix"
+            )
         self.weights = None if self.separate else Weights(channels, options.reference)
 
         model = model.for_one_channel() if channels == 1 else model
@@ -140,7 +161,7 @@ class Pipeline(Stage):
                 return Each([live_array(model, rate, self.channels, weights=self.weights)])
             linear = options.channels == "beamform" and not options.second_pass
             return Each([RecordedArray(model, options.reference, linear, self.weights)])
-        if self.channels == model.channels:
+        if self.channels in (1, model.channels):
             return Each([model.start(rate)])
         lanes = [model.start(rate) for _ in range(self.channels)]
         if self.weights is not None:
@@ -159,5 +180,26 @@ class Pipeline(Stage):
     def take(self) -> np.ndarray:
         y = self.limit.take()
         if self.weights is not None:
-            self.weights.forget(self.limit.queue.samples, self.limit.queue.rate)
+            self.weights.forget(self.limit.queue.samples, self.rate)
         return y
+
+    def run(
+        self, blocks: Iterable[np.ndarray], spool: Callable[[], IO[bytes]] = BytesIO, progress: Progress = unwatched
+    ) -> Iterator[np.ndarray]:
+        """A whole signal, in blocks. Setting its loudness takes further passes, over a copy in a new `spool`."""
+        if self.loudness is None:
+            yield from self._cleaned(blocks, progress)
+            return
+        from taer_brain.runtime.loudness import Finisher  # FFmpeg is slow to import
+
+        with spool() as file:
+            finisher = Finisher(self.rate, self.outputs, file, partial(progress, 0))
+            for y in self._cleaned(blocks, progress):
+                finisher.add(*self.limit.latest, y)
+            yield from finisher.finish(self.loudness, self.name)
+
+    def _cleaned(self, blocks: Iterable[np.ndarray], progress: Progress) -> Iterator[np.ndarray]:
+        for block in blocks:
+            yield self.push(block, False)
+            progress(len(block) / self.rate)
+        yield self.push(np.zeros((0, self.channels), np.float32), True)

@@ -26,18 +26,20 @@ def enhance(
     order: int | None = None,
     reference: int = 0,
     second_pass: bool = False,
+    loudness: float | None = None,
 ) -> np.ndarray:
     """(samples,) or (samples, channels) -> float32 of the same rate and length.
 
     `channels` is "linked", which keeps a voice in its place, or "each", which cleans each channel on its own.
     "mix" and "beamform" give (samples,), as an array model does. `reference` and `second_pass` belong to "beamform".
+    `loudness`, in LUFS, also evens out the talkers and keeps true peaks under -1 dBTP.
     """
-    options = Options(channels, max_attenuation, reference, second_pass)
+    options = Options(channels, max_attenuation, reference, second_pass, loudness)
     x = as_samples(audio)
     columns = x[:, None] if x.ndim == 1 else x
     pipeline = Pipeline(as_model(or_default(model, channels), order), rate, columns.shape[1], options)
-    parts = [pipeline.push(columns[start : start + BLOCK_SAMPLES], False) for start in range(0, len(x), BLOCK_SAMPLES)]
-    y = np.concatenate([*parts, pipeline.push(columns[:0], True)])
+    blocks = (columns[start : start + BLOCK_SAMPLES] for start in range(0, len(x), BLOCK_SAMPLES))
+    y = np.concatenate([np.zeros((0, pipeline.outputs), np.float32), *pipeline.run(blocks)])
     return y if x.ndim == 2 and pipeline.separate else y[:, 0]
 
 
