@@ -56,6 +56,13 @@ if(TAER_WEIGHTS)
     target_link_libraries(taer_ladspa taer_static)
     set_target_properties(taer_ladspa PROPERTIES PREFIX "")
     install(TARGETS taer_ladspa DESTINATION "${CMAKE_INSTALL_LIBDIR}/ladspa")
+    # Written while installing, when the prefix is certain.
+    install(CODE "
+        get_filename_component(TAER_PLUGIN \"${CMAKE_INSTALL_LIBDIR}/ladspa/taer_ladspa.so\" ABSOLUTE
+                               BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")
+        configure_file(\"${PROJECT_SOURCE_DIR}/pipewire/taer-microphone.conf.in\"
+                       \"${PROJECT_BINARY_DIR}/taer-microphone.conf\" @ONLY)")
+    install(FILES "${PROJECT_BINARY_DIR}/taer-microphone.conf" DESTINATION "${CMAKE_INSTALL_DATADIR}/taer")
 endif()
 
 if(TAER_TESTS)

@@ -51,6 +51,7 @@ int taer_model_order(const taer_model *model);
 const char *taer_model_kernels(const taer_model *model);
 
 /* `rate` is 16000 or, for a full-band model, also 24000, 32000, 44100 or 48000. A lower `order` is faster.
+ * Channels that hold the same voice share one filter, so that the voice keeps its place.
  * On failure, `*stream` is NULL. */
 taer_status taer_stream_create(const taer_model *model, int rate, int channels, int order, taer_stream **stream);
 void taer_stream_free(taer_stream *stream);

@@ -12,6 +12,7 @@ taer_status taer_chain_open(struct chain *chain, const taer_model *model, int ra
     if (channels < 1 || channels > TAER_MOST_CHANNELS) return TAER_BAD_CHANNELS;
     if (order < TAER_ALL_ORDERS || order > model->order) return TAER_BAD_ORDER;
     chain->network = (struct network){.model = model, .order = order == TAER_ALL_ORDERS ? model->order : order};
+    chain->link = (struct link){.fourier = chain->fourier, .kernels = model->kernels, .channels = channels};
     chain->channels = calloc(channels, sizeof *chain->channels);
     taer_network_lay_out(&chain->network, &chain->room);
     if (!chain->channels || !arena_open(&chain->room)) return TAER_NO_MEMORY;
@@ -29,6 +30,7 @@ void taer_chain_lay_out(struct chain *chain) {
         taer_series_lay_out(&c->series, &chain->network, &chain->state);
         taer_top_lay_out(&c->top, &chain->state);
     }
+    taer_link_lay_out(&chain->link, &chain->state);
 }
 
 void taer_chain_close(struct chain *chain) {

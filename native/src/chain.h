@@ -2,6 +2,7 @@
 #ifndef TAER_CHAIN_H
 #define TAER_CHAIN_H
 
+#include "link.h"
 #include "network.h"
 
 struct channel {
@@ -17,6 +18,7 @@ struct chain {
     const struct fourier *fourier;
     int hop, channel_count;
     struct channel *channels;
+    struct link link;
     struct arena state, room;
 };
 

@@ -93,6 +93,7 @@ void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t 
         for (int i = 0; i < count; i++) stream->waiting[i] = mended(in[i]);
         stream->progress->speech = taer_hear(&stream->chain, stream->waiting, stream->frames);
         taer_speak(&stream->chain, stream->frames, out);
+        taer_link(&stream->chain.link, stream->waiting, out);
         limit(stream, out);
         memcpy(stream->dry, stream->waiting, count * sizeof *in);
         stream->progress->started = 1;

@@ -6,7 +6,7 @@
 struct whole {
     struct chain chain;
     struct series_state backward[TAER_MOST_CHANNELS];
-    float *powers, *hop;
+    float *powers, *heard, *spoken;
     struct frame *frames;
 };
 
@@ -15,23 +15,33 @@ static void lay_out(struct whole *w) {
     taer_chain_lay_out(chain);
     for (int c = 0; c < chain->channel_count; c++) taer_series_lay_out(&w->backward[c], &chain->network, &chain->state);
     w->powers = arena_take(&chain->state, 2 * chain->channel_count);
-    w->hop = arena_take(&chain->state, chain->hop * chain->channel_count);
+    w->heard = arena_take(&chain->state, chain->hop * chain->channel_count);
+    w->spoken = arena_take(&chain->state, chain->hop * chain->channel_count);
+}
+
+/* The hop of `total` floats that starts at `start`. Past their end it is zero. */
+static void read_hop(float *hop, size_t step, const float *x, size_t start, size_t total) {
+    for (size_t i = 0; i < step; i++) hop[i] = start + i < total ? mended(x[start + i]) : 0;
 }
 
 static void run(struct whole *w, const float *in, float *out, size_t length, size_t frames) {
     const struct chain *chain = &w->chain;
     const size_t channels = chain->channel_count, step = chain->hop * channels, total = length * channels;
     for (size_t t = 0; t < frames; t++) {
-        for (size_t i = 0; i < step; i++) w->hop[i] = t * step + i < total ? mended(in[t * step + i]) : 0;
-        taer_hear(chain, w->hop, &w->frames[t * channels]);
+        read_hop(w->heard, step, in, t * step, total);
+        taer_hear(chain, w->heard, &w->frames[t * channels]);
     }
     for (size_t c = 0; chain->network.model->both_ways && c < channels; c++)
         for (size_t t = frames; t--;)
             taer_look_back(&chain->network, &w->backward[c], &w->powers[2 * c], &w->frames[t * channels + c]);
-    taer_speak(chain, w->frames, w->hop); /* it lies before the signal's start */
-    for (size_t t = 1, done = 0; t < frames; t++, done += step) {
-        taer_speak(chain, &w->frames[t * channels], w->hop);
-        memcpy(out + done, w->hop, (total - done < step ? total - done : step) * sizeof *out);
+    for (size_t t = 0, done = 0; t < frames; t++) {
+        /* The first hop lies before the signal's start, and the last may reach past its end. */
+        const size_t count = t == 0 ? 0 : total - done < step ? total - done : step;
+        read_hop(w->heard, step, in, t * step, total);
+        taer_speak(chain, &w->frames[t * channels], w->spoken);
+        memset(w->spoken + count, 0, (step - count) * sizeof *out);
+        taer_link(&chain->link, w->heard, w->spoken);
+        for (size_t i = 0; i < count; i++) out[done++] = w->spoken[i];
     }
 }
 
