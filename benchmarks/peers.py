@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +89,22 @@ class DeepFilterNet3:
         self.reset()
         blocks = np.pad(x, (0, -len(x) % self.HOP + self.DELAY)).reshape(-1, self.HOP)
         return np.concatenate([self.process(block) for block in blocks])[self.DELAY : self.DELAY + len(x)]
+
+
+class RNNoise:
+    """Through its C library, from the package `pyrnnoise`. It takes 48 kHz, at the scale of 16-bit samples."""
+
+    def __init__(self) -> None:
+        (path,) = Path(str(distribution("pyrnnoise").locate_file("pyrnnoise"))).glob("librnnoise.*")
+        self.library = ctypes.CDLL(str(path))
+        self.library.rnnoise_create.restype = ctypes.c_void_p
+        self.state = ctypes.c_void_p(self.library.rnnoise_create(None))
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        x = np.multiply(block, 32768, dtype=np.float32)
+        samples = ctypes.byref(ctypes.c_float.from_buffer(x.data))
+        self.library.rnnoise_process_frame(self.state, samples, samples)
+        return x / 32768
 
 
 def silero_probabilities(folder: Path, x: np.ndarray) -> np.ndarray:

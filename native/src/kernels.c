@@ -21,10 +21,15 @@
 #if defined(__GNUC__) && !defined(TAER_NO_VECTORS)
 typedef float vector __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
 #else
 typedef float vector;
 #define INLINE static inline
+#endif
+
+/* Sums stay in registers only if the loops over them are unrolled. Clang does that unasked, and worse if asked. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
 #define UNROLLED
 #endif
 

@@ -5,7 +5,7 @@
 #define KERNELS taer_avx2_kernels
 #define NAME "avx2"
 #define LANES 8
-#define BLOCK 4
+#define BLOCK 5
 
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)

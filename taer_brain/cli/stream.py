@@ -1,11 +1,14 @@
 """Clean raw little-endian samples from stdin to stdout. The output is aligned and as long."""
 
+import io
 import os
 import sys
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import NamedTuple
 
 import numpy as np
+import soundfile as sf
 
 from taer_brain.cli.options import add_model, count, runtime_model
 from taer_brain.errors import AudioWarning, InputError
@@ -13,25 +16,56 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
 
 READ_BYTES = 2**16
-FORMATS = {"s16": "<i2", "f32": "<f4"}
+MODES = {
+    "linked": "keep the channels, and each voice in its place (default)",
+    "each": "clean each channel by itself",
+    "mix": "mix the channels to one",
+    "beamform": "combine the microphones of an array to one",
+}
 _RAW = "arecord -t raw -f S16_LE, ffmpeg -f s16le or sox -t raw -e signed -b 16"
 
 
+class Format(NamedTuple):
+    subtype: str  # libsndfile's name
+    size: int  # of a sample, in bytes
+    rate: int  # unless one is given
+
+    def decode(self, data: bytes) -> np.ndarray:
+        raw = {"format": "RAW", "subtype": self.subtype, "endian": "LITTLE"}
+        return sf.read(io.BytesIO(data), dtype="float32", samplerate=self.rate, channels=1, **raw)[0]
+
+    def encode(self, samples: np.ndarray) -> bytes:
+        if self.subtype != "FLOAT":
+            samples = (samples * 32768).round().clip(-32768, 32767).astype(np.int16)
+        sf.write(file := io.BytesIO(), samples.ravel(), self.rate, self.subtype, "LITTLE", "RAW")
+        return file.getvalue()
+
+
+FORMATS = {
+    "s16": Format("PCM_16", 2, RATE),
+    "f32": Format("FLOAT", 4, RATE),
+    "mulaw": Format("ULAW", 1, 8000),
+    "alaw": Format("ALAW", 1, 8000),
+}
+
+
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--rate", type=count, default=RATE, help="samples per second (%(default)s)")
+    parser.add_argument("--rate", type=count, help=f"samples per second ({RATE}, or 8000 for G.711)")
     parser.add_argument(
         "--channels", type=_channel_count, metavar="N", help="interleaved channels (1, or an array model's)"
     )
-    parser.add_argument("--format", choices=FORMATS, default="s16", help="16-bit integers (default) or 32-bit floats")
-    to_one = parser.add_mutually_exclusive_group()
-    to_one.add_argument("--mix", action="store_true", help="mix the channels to one")
-    to_one.add_argument("--beamform", action="store_true", help="combine the microphones of an array to one")
+    parser.add_argument(
+        "--format", choices=FORMATS, default="s16", help="16-bit integers (default), 32-bit floats, or G.711"
+    )
+    modes = parser.add_mutually_exclusive_group()
+    for mode, meaning in MODES.items():
+        modes.add_argument(f"--{mode}", action="store_const", const=mode, dest="mode", help=meaning)
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     add_model(parser)
 
 
 def _channel_count(text: str) -> int:
-    if text in ("mix", "beamform"):
+    if text in MODES:
         raise ArgumentTypeError(f"raw samples do not state their channels; give their number, and --{text}")
     return count(text)
 
@@ -39,23 +73,21 @@ def _channel_count(text: str) -> int:
 def run(options: Namespace) -> None:
     if sys.stdin.isatty() or sys.stdout.isatty():
         raise InputError(f"this command sits in a pipe; feed it from {_RAW}, and redirect its output")
-    if options.beamform and not options.channels:
+    if options.mode == "beamform" and not options.channels:
         raise InputError("raw samples do not state their channels; give --beamform their number, as in --channels 4")
-    model = runtime_model(options, live=True)
-    mode = "mix" if options.mix else "beamform" if options.beamform else "linked"
+    model, sample = runtime_model(options, live=True), FORMATS[options.format]
     channels = options.channels or model.channels
-    stream = Stream(options.rate, model, channels=mode, max_attenuation=options.max_attenuation)
+    rate, mode = options.rate or sample.rate, options.mode or "linked"
+    stream = Stream(rate, model, channels=mode, max_attenuation=options.max_attenuation)
     stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read
     stream.reset()
-    sample = np.dtype(FORMATS[options.format])
     limited, held, first = 0, b"", True
 
     def send(block: np.ndarray) -> None:
         nonlocal limited
-        if sample.kind == "i":
+        if options.format != "f32":
             limited += int((np.abs(block) > 1).sum())
-            block = (block * 32768).round().clip(-32768, 32767)
-        sys.stdout.buffer.write(block.astype(sample).tobytes())
+        sys.stdout.buffer.write(sample.encode(block))
         sys.stdout.buffer.flush()
 
     try:
@@ -63,8 +95,8 @@ def run(options: Namespace) -> None:
             if first and data[:4] in (b"RIFF", b"fLaC", b"OggS"):
                 raise InputError(f"the input starts with a file header; send raw samples, as from {_RAW}")
             data, first = held + data, False
-            whole = len(data) - len(data) % (sample.itemsize * channels)
-            send(stream.process(np.frombuffer(data[:whole], sample).reshape(-1, channels)))
+            whole = len(data) - len(data) % (sample.size * channels)
+            send(stream.process(sample.decode(data[:whole]).reshape(-1, channels)))
             held = data[whole:]
         send(stream.flush())
     except BrokenPipeError:
