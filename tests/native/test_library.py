@@ -13,7 +13,7 @@ import torch
 from taer_brain.engines.eager import Eager
 from taer_brain.export.native import to_native
 from taer_brain.framing import FULL_BAND_RATES
-from taer_brain.runtime import Stream
+from taer_brain.runtime import Stream, enhance
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import CORE_FILE, SHIPPED
 from tests.support import TINY, error_db, hiss, shell, stirred
@@ -145,11 +145,17 @@ def test_the_limit_holds_from_the_start_and_glides_as_in_python(drive):
     np.testing.assert_array_equal(y[1280:1760], x[1280:1760])
 
 
-@pytest.mark.parametrize("channels", [2, 3])
-def test_several_channels_equal_python(drive, noisy, channels):
-    x = noisy[8000:16000, None] * np.float32([1, 0.3, -0.5][:channels]) + hiss(8000, channels) / 10
-    expected = Stream(48000, Eager(checkpoint(LIVE)), max_attenuation=30).process(x)
-    assert error_db(drive(LIVE, x, 48000, limits=(0, 30))[0][: len(expected)], expected) < CLOSE_DB
+@pytest.mark.parametrize(("name", "block", "rate"), [(LIVE, 400, 16000), (LIVE, 400, 44100), (OFFLINE, 0, 48000)])
+def test_channels_are_linked_as_in_python(drive, noisy, name, block, rate):
+    """Two hold one voice, the third another, and the last is dead."""
+    voice = noisy[8000 : 8000 + 90 * rate // 100 + 7 * (block == 0)]
+    x = np.stack([voice, -0.1 * voice, voice[::-1], voice], 1) + hiss(len(voice), 4) / 10
+    x[:, 3] = 0
+    y, model = drive(name, x, rate, block=block)[0], Eager(checkpoint(name))
+    linked, apart = (enhance(x, rate, model, channels=mode) for mode in ("linked", "each"))
+    assert max(error_db(y[:, channel], linked[:, channel]) for channel in range(3)) < CLOSE_DB
+    assert error_db(y[:, 1], apart[:, 1]) > -30
+    assert not y[:, 3].any()
 
 
 def test_wrong_settings_are_refused(refusal, tiny):
