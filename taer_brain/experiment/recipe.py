@@ -44,7 +44,9 @@ DEMO_PRESET_NOTE = "It trains with --preset ours, which learns within minutes. O
 class Experiment:
     """A run between its steps. `hparams`, `run_opts` and `loader_options` are what a Brain takes."""
 
-    def __init__(self, run: Run, device: str, command: str, brain_class: type[TaErBrain] | None) -> None:
+    def __init__(
+        self, run: Run, sources: list[Path], device: str, command: str, brain_class: type[TaErBrain] | None
+    ) -> None:
         self.run, self.run_opts, self.device = run, run.run_options, device
         self.output = Path(run.values["output_folder"])
         self.test_only = (run.resolved | self.run_opts).get("test_only", False)
@@ -61,6 +63,7 @@ class Experiment:
             "test_only": self.test_only,
             "blueprint": tagged_yaml.dump(run.resolved["model"]),
             "command": command,
+            "source_paths": sources,  # what the run writes is no more readable than these
         }
         self.brain_class = hparams["brain_class"] or brain_class or TaErBrain
         if not (isinstance(self.brain_class, type) and issubclass(self.brain_class, TaErBrain)):
@@ -123,7 +126,7 @@ class Experiment:
 
     def _record(self, corpus: Corpus) -> None:
         h = self.hparams
-        save_or_compare(self.output, self.run, corpus)
+        save_or_compare(self.output, self.run, corpus, h["source_paths"])
         older.complete_checkpoints(self.output / "save", h["model"], h["opt_class"], bool(h["lr_annealing"]))
         if not h.get("train_manifest"):
             corpus.write_manifests(self.output / "manifests")
@@ -142,7 +145,12 @@ def load_experiment(
             sys.exit(0)
         if not arguments or arguments[0].startswith("--"):
             raise InputError("name a model file first, as in: train.py hparams/taer.yaml --data_folder DIR")
-        program = ["python", "/".join(Path(sys.argv[0]).parts[-3:]), f"hparams/{Path(arguments[0]).name}"]
+        script = Path(sys.argv[0]).parts[-3:]  # the card shows no folder of the user's
+        program = [
+            "python",
+            "/".join(script if script[:1] == ("recipes",) else script[-1:]),
+            f"hparams/{Path(arguments[0]).name}",
+        ]
         with started(corpus, arguments[0], split_flags(arguments[1:]), program, brain_class) as experiment:
             yield experiment
 
@@ -163,8 +171,9 @@ def started(
     if device == "cpu":
         tune_cpu()
     command = shareable_command(program, flags, path_keys(RunSettings, run.corpus))
-    with process_group(device, options.get("distributed_backend")), claimed(output, inputs(run)), run_log(output):
-        experiment = Experiment(run, device, command, brain_class)
+    sources = inputs(run) + ([origin.folder] if origin else [])
+    with process_group(device, options.get("distributed_backend")), claimed(output, sources), run_log(output):
+        experiment = Experiment(run, sources, device, command, brain_class)
         if origin is not None:
             transfer(origin, experiment.hparams["model"], run.resolved["model"])
         try:

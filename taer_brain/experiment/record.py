@@ -16,7 +16,7 @@ from taer_brain.experiment import older
 from taer_brain.experiment.model_files import Values
 from taer_brain.experiment.resolving import Run
 from taer_brain.experiment.settings import RUN_OPTIONS, free_keys
-from taer_brain.files import write_text
+from taer_brain.files import atomic_folder, write_text
 from taer_brain.storage.sources import SETTINGS_FILE
 from taer_brain.tagged_yaml import Tagged
 
@@ -47,7 +47,7 @@ def blueprint_of(record: Values) -> Tagged:
     return tagged_yaml.follow(record["model"], record)
 
 
-def save_or_compare(folder: Path, run: Run, corpus: Corpus) -> None:
+def save_or_compare(folder: Path, run: Run, corpus: Corpus, sources: list[Path]) -> None:
     """Write the run's file. If `folder` holds a checkpoint, first refuse anything but the recorded settings."""
     values = {key: node for key, node in run.values.items() if key != "trust"}  # that is asked anew each time
     facts: Values = {"training audio": corpus.training_audio()}
@@ -57,7 +57,8 @@ def save_or_compare(folder: Path, run: Run, corpus: Corpus) -> None:
     if saved is None:
         options = {key: RUN_OPTIONS[key] for key in RUN_OPTIONS if key not in (*free_keys(run.corpus), *values)}
         record = {"format_version": FORMAT_VERSION, **values, **options, "model": run.resolved["model"], **facts}
-        write_text(folder / "save" / RECORD_FILE, tagged_yaml.dump(record), overwrite=True)
+        with atomic_folder(folder / "save", overwrite=True, sources=sources) as partial:
+            (partial / RECORD_FILE).write_text(tagged_yaml.dump(record), encoding="utf-8")
     else:
         _refuse_changes(folder, saved, run, facts)
         if saved["format_version"] < FORMAT_VERSION and not isinstance(corpus.valid, Recorded):

@@ -36,28 +36,32 @@ def resolve(corpus: str, model_file: str | None, flags: Flags, own_brain: bool) 
     """The run, and where its weights come from. Without a model file, it takes ours for the model of `--init`."""
     draft = Draft(corpus, model_file or DEFAULT_MODEL, flags)
     values, save = draft.values, draft.output / "save"
-    if values.get("test_only"):
-        origin = _take_for_test(draft)
-        return draft.finish(own_brain), origin
-    if values["pretrained"]:
+    test_only = values.get("test_only")
+    if values["pretrained"] and not test_only:
         raise InputError("--pretrained scores a model and goes with --test_only; to train on from one, use --init")
-
-    record = read_record(save)
-    if record is not None and record["format_version"] < FORMAT_VERSION:
+    record = None if values["pretrained"] else read_record(save)
+    is_older = record is not None and record["format_version"] < FORMAT_VERSION
+    if test_only:
+        origin = _load_for_test(values["pretrained"], draft.output / "model", values["trust"])
+    elif record is not None and is_older:
         _take_older_run(draft, record, save / RECORD_FILE)
         return draft.finish(own_brain), None
-    if not values["init"]:
+    elif not values["init"]:
         return draft.finish(own_brain), None
-    if record is None:
+    elif record is None:
         origin = _load(values["init"], values["trust"], not_from=draft.output)
     else:  # the model that the run started from may be gone
         origin = Origin(blueprint_of(record), draft.output / "model", None)
-    if model_file is None:
+
+    if model_file is None and not is_older:
         draft = Draft(corpus, model_files.shipped_for(origin.blueprint) or DEFAULT_MODEL, flags)
         draft.suggested |= {"preset": "ours"} if "presets" in draft.own else {}
         draft.output = save.parent
-    source = origin.folder if record is None else save / RECORD_FILE
-    _take_for_training(draft, origin, source, any_class=model_file is None)
+    if test_only:
+        _take_for_test(draft, origin)
+    else:
+        source = origin.folder if record is None else save / RECORD_FILE
+        _take_for_training(draft, origin, source, any_class=model_file is None)
     return draft.finish(own_brain), origin
 
 
@@ -106,15 +110,18 @@ def _load(source: str, trust: bool, not_from: Path | None = None) -> Origin:
     return Origin(stored.blueprint, folder, stored.model)
 
 
-def _take_for_test(draft: Draft) -> Origin:
-    """The stored model's settings win, and a flag that contradicts them is refused."""
-    values, given, own = draft.values, draft.given, draft.output / "model"
-    if not values["pretrained"] and not (own / SETTINGS_FILE).exists():
+def _load_for_test(pretrained: str | None, own: Path, trust: bool) -> Origin:
+    if not pretrained and not (own / SETTINGS_FILE).exists():
         raise InputError(
             f"there is no trained model or checkpoint to test in {own.parent}; "
             "train first, point --output_folder at a run, or name a model with --pretrained"
         )
-    origin = _load(values["pretrained"] or str(own), values["trust"])
+    return _load(pretrained or str(own), trust)
+
+
+def _take_for_test(draft: Draft, origin: Origin) -> None:
+    """The stored model's settings win, and a flag that contradicts them is refused."""
+    values, given = draft.values, draft.given
     blueprint, channels = origin.blueprint, getattr(origin.model, "channels", 1)
     if getattr(origin.model, "beams", 0) and "channels" in given:  # its weights fit any array
         channels = given["channels"]
@@ -126,7 +133,6 @@ def _take_for_test(draft: Draft) -> Origin:
             raise InputError(f"the model to test has {key} {arguments.get(key)}, not {given[key]}; {remedy}")
     draft.spent = tagged_yaml.references(values["model"])
     draft.imposed = {"model": blueprint, "channels": channels}
-    return origin
 
 
 def _take_for_training(draft: Draft, origin: Origin, source: Path, any_class: bool) -> None:

@@ -21,7 +21,6 @@ from taer_brain.evaluation.scoring import Item, Scorer, Scores
 from taer_brain.experiment import model_files
 from taer_brain.experiment.paper import published
 from taer_brain.experiment.record import read_record
-from taer_brain.experiment.refusals import inputs
 from taer_brain.experiment.resolving import Run
 from taer_brain.files import LIST_FILE, atomic_folder, write_json
 from taer_brain.framing import RATE
@@ -41,7 +40,7 @@ class Tester:
     def __init__(self, run: Run, hparams: Mapping[str, Any], corpus: Corpus, device: str) -> None:
         assert corpus.test is not None
         self.hparams, self.examples, self.notes = hparams, corpus.test, corpus.notes
-        self.settings, self.device, self.sources = run, device, inputs(run)
+        self.settings, self.device, self.sources = run, device, hparams["source_paths"]
         self.published = {} if run.demo else published(run.corpus.name, hparams)
         self.output: Path = hparams["output_folder"]
         self.texts = (

@@ -46,10 +46,12 @@ def save(
     code_folder: str | Path | None = None,
     *,
     half: bool = False,
+    sources: Sequence[Path] = (),
 ) -> None:
     """The modules in `code_folder` that the blueprint needs are copied too. Other files in `folder` stay.
 
     With `half` the weights take two bytes each. They are widened again when they load.
+    A new folder is no more readable than the `sources` that the weights were made from.
     """
     weights = weights_of(model)
     if average_with:
@@ -58,7 +60,7 @@ def save(
         weights = average_state_dicts([copy.deepcopy(weights), *average_with])  # it adds into the first
     if half:
         weights = {name: _halved(tensor) for name, tensor in weights.items()}
-    with atomic_folder(folder, overwrite=_holds_model(folder)) as partial:
+    with atomic_folder(folder, overwrite=_holds_model(folder), sources=sources) as partial:
         (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model), encoding="utf-8")
         (partial / CARD_FILE).write_text(card, encoding="utf-8", errors="backslashreplace")
         torch.save(weights, partial / WEIGHTS_FILE)

@@ -59,7 +59,9 @@ class TaErBrain(ResumableBrain):
             self.find_unused_parameters = True  # not every rate and loss reaches them
         if self.hparams.train_only:
             self.train_only(self.hparams.train_only)
-        if self.compile and compile_norms(self.model):
+        # Any further option of `torch.compile` asks for SpeechBrain's way, which compiles the whole model.
+        tuned = self.compile_module_keys or self.compile_using_fullgraph or self.compile_using_dynamic_shape_tracing
+        if self.compile and self.compile_mode == "default" and not tuned and compile_norms(self.model):
             self.compile = False
         if self.distributed_launch or self.compile:
             self.modules["model"] = Caller(modules["model"])
@@ -207,7 +209,8 @@ class TaErBrain(ResumableBrain):
             partners = [torch.load(rival.paramfiles["model"], "cpu") for rival in rivals[: count - 1]]
             blueprint, folder = tagged_yaml.parse(self.hparams.blueprint), Path(self.hparams.output_folder, "model")
             text = card.model_card(self.model, blueprint, self.hparams, self.progress, stats, 1 + len(partners))
-            storage.save(folder, self.model, blueprint, text, partners, self.hparams.code_folder)
+            sources = getattr(self.hparams, "source_paths", ())
+            storage.save(folder, self.model, blueprint, text, partners, self.hparams.code_folder, sources=sources)
 
 
 def _run_options(run_opts: Any, hparams: Mapping[str, Any]) -> dict[str, Any]:

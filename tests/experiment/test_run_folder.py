@@ -42,6 +42,16 @@ def test_what_a_user_adds_to_a_run_stays(tmp_path):
     assert len(list(tmp_path.glob("examples/enhanced/*.wav"))) == 1
 
 
+@pytest.mark.usefixtures("usual_umask")
+def test_weights_from_private_audio_are_private(train, sources, tmp_path):
+    private = shutil.copytree(sources / "speech", tmp_path / "speech")
+    private.chmod(0o700)
+    (tmp_path / "existing").mkdir()
+    for name in ("new", "existing"):
+        assert train("-o", tmp_path / name, "--speech", private)[0] == 0
+    assert {(tmp_path / name).stat().st_mode & 0o777 for name in ("new", "existing/model", "existing/save")} == {0o700}
+
+
 def test_a_second_run_is_told_that_the_folder_is_in_use(train, tmp_path):
     with load_experiment("voicebank", [*RECIPE, str(tmp_path)]):
         status, printed = train("-o", tmp_path)

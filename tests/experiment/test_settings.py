@@ -9,6 +9,8 @@ from hyperpyyaml import load_hyperpyyaml
 
 from taer_brain import InputError, TaErEnhancer, load_experiment, run_recipe
 from taer_brain.experiment import process
+from taer_brain.experiment.flags import split_flags
+from taer_brain.experiment.recipe import fit_and_test, started
 from taer_brain.experiment.resolving import load_settings
 from taer_brain.experiment.start import resolve
 from taer_brain.training.losses import SpectrumLoss
@@ -112,6 +114,14 @@ def test_init_replaces_only_what_a_copy_leaves_as_it_was(tmp_path):
     assert (model.order, model.zero_order.full_in.out_features) == (1, 16)
 
 
+@pytest.mark.parametrize("flag", ["init", "pretrained"])
+def test_without_a_model_file_a_stored_model_gets_ours_for_its_kind(tmp_path, flag):
+    save_model(tmp_path / "start", "TaErLite", order=0)
+    flags = {flag: str(tmp_path / "start"), "test_only": str(flag == "pretrained"), "muon": "False"}
+    h = resolve("folders", None, flags, False)[0].resolved
+    assert (h["lr"], h["model"].value["order"], h["model"].value.get("mask_orders", False)) == (0.003, 0, False)
+
+
 def test_scoring_another_model_leaves_the_runs_folder_alone():
     trained = load_settings("voicebank", "taer", {"data_folder": "x"})
     scored = load_settings("voicebank", "taer", {"data_folder": "x", "test_only": None, "pretrained": "taerband"})
@@ -165,6 +175,14 @@ def test_a_plain_module_and_a_brain_beside_the_yaml(tmp_path):
     results = json.loads((tmp_path / "run/results.json").read_text())
     assert (results["model"]["name"], results["files_scored"]) == ("Smoother", 4)
     assert (tmp_path / "run/model/smoothing.py").read_text() == SMOOTHER
+    tuning = ["--init", str(max(tmp_path.glob("run/save/CKPT*"))), "--output_folder", str(tmp_path / "tuned"), *BRIEF]
+    with pytest.raises(SystemExit, match="--trust"):
+        run_recipe("voicebank", [mine, *tuning])
+    flags = split_flags([*tuning, "--trust"])
+    for steps in ("1", "2"):
+        with started("voicebank", None, flags | {"max_steps": steps}, []) as experiment:
+            fit_and_test(experiment)
+    assert (tmp_path / "tuned/model/smoothing.py").read_text() == SMOOTHER
     enhancer, x = TaErEnhancer.from_hparams(tmp_path / "run/model", trust=True), torch.from_numpy(hiss(2, 1600))
     torch.testing.assert_close(enhancer.enhance_batch(x), enhancer.mods.enhance_model.network(x))
 
