@@ -3,25 +3,25 @@
 from pathlib import Path
 
 from taer_brain.corpora.layout import Layout
+from taer_brain.corpora.mixers import MixedFolders
 from taer_brain.corpora.settings import TranscribedCorpus
-from taer_brain.corpora.sources import SourceFolders
 from taer_brain.corpora.splits import hold_out_speakers
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures, Recorded
 from taer_brain.data.manifests import read_manifest, require_apart
 from taer_brain.errors import InputError
 from taer_brain.fields import Count, Location, Range, Share, setting
-from taer_brain.simulation.scenes import Mixer
 from taer_brain.simulation.settings import SceneSettings
 
 PAIRED = "  audio files at any depth, with the same paths under --clean and --noisy (extensions may differ)"
 MIXING_SETTINGS = (
     *SceneSettings.model_fields,
     *("train_mixtures", "valid_mixtures", "min_speech_range_db", "speech_weights", "noise_weights"),
+    *("response_folder", "valid_response_folder"),
 )
 
 
-class Folders(SceneSettings, SourceFolders, TranscribedCorpus):
+class Folders(MixedFolders, TranscribedCorpus):
     """For `taer train`."""
 
     name = "folders"
@@ -76,9 +76,9 @@ class Folders(SceneSettings, SourceFolders, TranscribedCorpus):
             raise InputError("mixing validates on mixtures; in place of --valid, give --valid-speech and --valid-noise")
         if channels != 1:
             raise InputError(f"mixing is mono and the model needs {channels} channels; use `taer simulate`, or pairs")
-        train, valid, notes = self.sources(cache_folder)
-        train_set = Mixtures(Mixer(*train, self), self.train_mixtures)
-        return Corpus(train_set, Mixtures(Mixer(*valid, self), self.valid_mixtures), test, notes)
+        train, valid, notes = self.mixers(cache_folder)
+        sets = Mixtures(train, self.train_mixtures), Mixtures(valid, self.valid_mixtures)
+        return Corpus(*sets, test, notes, self.unused)
 
 
 def _pairs(

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from taer_brain.corpora.mixers import MixedFolders
 from taer_brain.corpora.sources import SourceFolders
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Mixtures
@@ -13,13 +14,12 @@ from taer_brain.errors import InputError
 from taer_brain.fields import Count, Positive, must_be, setting
 from taer_brain.framing import RATE
 from taer_brain.simulation.rooms.distant import Distant
-from taer_brain.simulation.scenes import Mixer
-from taer_brain.simulation.settings import DistantSettings, SceneSettings
+from taer_brain.simulation.settings import DistantSettings
 
 SampleRate = Annotated[Literal[16000, 48000], BeforeValidator(lambda rate: int(str(rate))), must_be("16000 or 48000")]
 
 
-class Calls(SceneSettings, StreamSettings, SourceFolders):
+class Calls(StreamSettings, MixedFolders):
     """For `taer train --calls`. The model's state is carried through each scene."""
 
     name = "calls"
@@ -32,10 +32,9 @@ class Calls(SceneSettings, StreamSettings, SourceFolders):
 
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         self.require_mono_model(channels)
-        train, valid, notes = self.sources(cache_folder, self.sample_rate)
-        rate = self.sample_rate
-        scenes = Mixtures(Mixer(*valid, self, rate), self.valid_scenes, self.valid_scene_seconds, rate)
-        return Corpus(SceneStream(Mixer(*train, self, rate), self), scenes, None, notes)
+        train, valid, notes = self.mixers(cache_folder, self.sample_rate)
+        scenes = Mixtures(valid, self.valid_scenes, self.valid_scene_seconds, self.sample_rate)
+        return Corpus(SceneStream(train, self), scenes, None, notes, self.unused)
 
 
 class Rooms(DistantSettings, SourceFolders):

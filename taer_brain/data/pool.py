@@ -56,6 +56,14 @@ class Pool:
         return out
 
 
+class EvenPool(Pool):
+    """Draws all clips equally often."""
+
+    def __init__(self, clips: Sequence[Clip], kind: str, rate: int = RATE) -> None:
+        super().__init__(clips, kind, rate=rate)
+        self._edges = np.arange(1.0, len(self.clips) + 1)
+
+
 @dataclass
 class WeightedPools:
     """Each draw comes from one of the pools, chosen by its weight."""

@@ -1,4 +1,4 @@
-"""The noise behind a call: recordings, babble, and the faults of buildings and electronics."""
+"""The noise behind a talker: recordings, babble, and the faults of buildings and electronics."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from scipy import fft
 from taer_brain.simulation import augment
 from taer_brain.simulation.augment import from_db, log_uniform, unit, wander
 from taer_brain.simulation.draws import Recordings
-from taer_brain.simulation.machines import machine
+from taer_brain.simulation.machines import machine, tune
 from taer_brain.simulation.rooms.responses import room_response
 
 
@@ -55,6 +55,7 @@ class Backgrounds:
     whine_share: float
     hiss_share: float
     machine_share: float = 0.0  # of the sources that would be recordings
+    instrument_share: float = 0.0  # likewise
 
     def draw(self, rng: Generator, samples: int) -> np.ndarray:
         """One to three sources at unit RMS together, and the faults."""
@@ -82,12 +83,24 @@ class Backgrounds:
             source = augment.convolve(np.sum(voices, 0), room_response(rng, self.rate))
         elif kind < 0.2:
             source = self._steady(rng, samples)
-        elif kind < 0.2 + 0.8 * self.machine_share:
-            source = self._maybe_in_room(machine(samples, rng, self.rate), rng, 0.5)
         else:
-            speed = log_uniform(rng, 0.67, 1.42) if rng.random() < 0.6 else 1
-            source = augment.change_speed(self.noise.segment(rng, int(samples * speed) + 8), speed)[:samples]
-            source = self._maybe_in_room(source, rng, 0.15)
+            source = self._thing(rng, samples, (kind - 0.2) / 0.8)
+        return self._coloured(source, rng)
+
+    def intrusion(self, rng: Generator, samples: int) -> np.ndarray:
+        """A source that is neither babble nor steady noise, at unit RMS."""
+        return unit(self._coloured(self._thing(rng, samples, rng.random()), rng))
+
+    def _thing(self, rng: Generator, samples: int, kind: float) -> np.ndarray:
+        """A machine, an instrument or a recording, as `kind` falls between 0 and 1."""
+        if kind < self.machine_share + self.instrument_share:
+            make = machine if kind < self.machine_share else tune
+            return self._maybe_in_room(make(samples, rng, self.rate), rng, 0.5)
+        speed = log_uniform(rng, 0.67, 1.42) if rng.random() < 0.6 else 1
+        source = augment.change_speed(self.noise.segment(rng, int(samples * speed) + 8), speed)[:samples]
+        return self._maybe_in_room(source, rng, 0.15)
+
+    def _coloured(self, source: np.ndarray, rng: Generator) -> np.ndarray:
         if rng.random() < 0.7:
             source = augment.equalise(source, rng, 14, self.rate)
         if rng.random() < 0.2:

@@ -1,4 +1,4 @@
-"""Noise with a pitch: horns, sirens, alarms, motors and struck things.
+"""Noise with a pitch: horns, sirens, alarms, motors, struck things and instruments.
 
 A model that keeps song keeps these too, unless it hears many of them. They lack a voice's formants and jitter.
 """
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage, signal
 
-from taer_brain.simulation.augment import convolve, from_db, log_uniform, unit, wander
+from taer_brain.simulation.augment import convolve, faded, from_db, log_uniform, unit, wander
 
 CYCLE_SAMPLES = 4096
 MOST_HARMONICS = 120
@@ -55,6 +55,21 @@ def tones(samples: int, rng: Generator, rate: int) -> np.ndarray:
     sound = unit(np.sum([_harmonics(np.minimum(hertz * x, 0.45 * rate), rng, rate) for x in intervals], 0))
     sound += rng.standard_normal(samples) * from_db(rng.uniform(-60, -12))
     return sound * _bursts(seconds, rng, rate) if rng.random() < 0.5 else sound
+
+
+def tune(samples: int, rng: Generator, rate: int) -> np.ndarray:
+    """One instrument, blown, bowed or plucked. Its notes change at once and hold their pitch, where a voice glides."""
+    beat = log_uniform(rng, 0.12, 0.9) * rate
+    lengths = (beat * rng.choice([1, 1, 2, 3], int(samples / beat) + 2)).astype(int)
+    lengths = lengths[: np.searchsorted(np.cumsum(lengths), samples) + 1]
+    semitones = np.repeat(np.cumsum(rng.integers(-4, 5, len(lengths))).clip(-12, 12), lengths)[:samples]
+    vibrato = rng.choice([0, rng.uniform(0, 0.3)]) * np.sin(2 * np.pi * rng.uniform(4, 7) / rate * np.arange(samples))
+    sound = _harmonics(log_uniform(rng, 90, 1200) * 2 ** ((semitones + vibrato) / 12), rng, rate)
+    decay = rng.choice([0, log_uniform(rng, 1, 10)], p=[0.65, 0.35]) / rate
+    edge = round(log_uniform(rng, 0.003, 0.06) * rate)
+    notes = [faded(np.exp(-decay * np.arange(length)), edge, edge) * rng.uniform(0.6, 1) for length in lengths]
+    breath = rng.standard_normal(samples) * from_db(rng.uniform(-60, -20))
+    return ((sound + breath) * np.concatenate(notes)[:samples]).astype(np.float32)
 
 
 def _ring(rng: Generator, rate: int) -> np.ndarray:

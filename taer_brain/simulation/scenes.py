@@ -4,19 +4,23 @@ A short clip is the simplest scene: it ends before its first background does, an
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import signal
 
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.simulation import augment, voices
 from taer_brain.simulation.augment import faded, from_db, log_uniform, unit
 from taer_brain.simulation.backgrounds import Backgrounds
-from taer_brain.simulation.draws import Recordings, Scene
-from taer_brain.simulation.rooms.responses import early_part, room_response
+from taer_brain.simulation.draws import Recordings, Scene, fit
+from taer_brain.simulation.rooms import responses
 from taer_brain.simulation.settings import SceneSettings
 
 TURN_SECONDS = (2, 7)
+INTRUSION_SECONDS = (0.5, 4)
+FRICATIVE_SEARCH_SECONDS = 3
 BACKGROUND_SECONDS = (4, 30)
 LONG_PAUSE_SECONDS = (3, 50)
 MUTE_SECONDS = (0.1, 8)
@@ -27,16 +31,28 @@ KEPT_NOISE_DB = -60
 SCENE_RMS = 0.03
 
 
+class Turn(NamedTuple):
+    sound: np.ndarray  # (2, samples): what is heard and what is wanted, with a room's tail after the turn
+    hops: int
+
+
 @dataclass
 class Mixer:
     speech: Recordings
     noise: Recordings
     settings: SceneSettings
     rate: int = RATE
+    rooms: Recordings | None = None  # measured responses
 
     @property
     def hop(self) -> int:
         return self.rate // FRAMES_PER_SECOND
+
+    @property
+    def _backgrounds(self) -> Backgrounds:
+        own = self.settings
+        faults = own.rumble_share, own.whine_share, own.hiss_share
+        return Backgrounds(self.speech, self.noise, self.rate, *faults, own.machine_share, own.instrument_share)
 
     def draw(self, rng: Generator, samples: int, opening_hops: int = 0) -> Scene:
         """Nobody talks in the first `opening_hops`."""
@@ -57,9 +73,6 @@ class Mixer:
 
     def _noise_track(self, rng: Generator, hops: int) -> tuple[np.ndarray, np.ndarray]:
         """One background after another, and the level at each hop that talkers set theirs against."""
-        own = self.settings
-        shares = own.rumble_share, own.whine_share, own.hiss_share, own.machine_share
-        backgrounds = Backgrounds(self.speech, self.noise, self.rate, *shares)
         track, levels = np.zeros(hops * self.hop, np.float32), np.zeros(hops)
         start = 0
         while start < hops:
@@ -67,7 +80,7 @@ class Mixer:
             fade = self._hops(log_uniform(rng, 0.01, 1))
             levels[start:] = from_db(rng.normal(0, 6))
             if rng.random() >= self.settings.clean_share:
-                noise = backgrounds.draw(rng, min(length + fade, hops - start) * self.hop) * levels[start]
+                noise = self._backgrounds.draw(rng, min(length + fade, hops - start) * self.hop) * levels[start]
                 rise = fade * self.hop if start else 1
                 fall = fade * self.hop if start + length < hops else 1
                 track[start * self.hop :][: len(noise)] += faded(noise, rise, fall)
@@ -83,35 +96,59 @@ class Mixer:
                 start += self._hops(log_uniform(rng, *LONG_PAUSE_SECONDS))
             if start >= hops:
                 return track
-            turn = self._turn(rng, hops - start)
-            end = start + turn.shape[1] // self.hop
+            take_turn = self._intrusion if rng.random() < self.settings.intrusion_share else self._turn
+            turn = take_turn(rng, hops - start)
+            end = start + turn.hops
             # The mean of two draws keeps the whole range and spends most turns in its middle.
             snr_db = rng.uniform(*self.settings.snr_db_range, size=rng.integers(1, 3)).mean()
             if end < hops and rng.random() < 0.1:
                 snr_db += 15  # somebody close to the microphone, whom a quieter talker follows
-            track[:, start * self.hop : end * self.hop] = turn * (noise_level[start] * from_db(snr_db))
+            sound = turn.sound[:, : (hops - start) * self.hop] * (noise_level[start] * from_db(snr_db))
+            track[:, start * self.hop :][:, : sound.shape[1]] += sound
             start = end
 
-    def _turn(self, rng: Generator, most_hops: int) -> np.ndarray:
-        """One talker at unit RMS, often after a short pause: heard and wanted, (2, samples)."""
-        pause = min(self._hops(rng.uniform(0.1, 1.0)), most_hops // 2) if rng.random() < 0.4 else 0
-        length = min(self._hops(rng.uniform(*TURN_SECONDS)), most_hops - pause)
-        voice = self._voice(rng, max(length, self._hops(TURN_SECONDS[0])) * self.hop)[: (most_hops - pause) * self.hop]
-        voice = np.pad(faded(voice, self.hop // 2, self.hop), (pause * self.hop, 0))
-        voice = np.pad(voice, (0, -len(voice) % self.hop + self._hops(rng.uniform(0, 0.3)) * self.hop))
-        voice = voice[: most_hops * self.hop]
-        both = np.stack([voice, voice])
-        if rng.random() < self.settings.reverb_share:
-            response = room_response(rng, self.rate)
-            both = np.stack([augment.convolve(voice, r) for r in (response, early_part(response, self.rate))])
-        if rng.random() < self.settings.room_tone_share:
-            both += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
-        return both
+    def _intrusion(self, rng: Generator, most_hops: int) -> Turn:
+        """Backgrounds mostly lie under the talker. With them alone, a model keeps whatever is loud, such as a bark."""
+        hops = min(self._hops(log_uniform(rng, *INTRUSION_SECONDS)), most_hops)
+        noise = faded(self._backgrounds.intrusion(rng, hops * self.hop), self.hop // 2, self.hop)
+        return Turn(np.stack([noise, noise * from_db(KEPT_NOISE_DB)]), hops)
 
-    def _voice(self, rng: Generator, samples: int) -> np.ndarray:
+    def _turn(self, rng: Generator, most_hops: int) -> Turn:
+        """One talker at unit RMS, often after a short pause."""
+        fricative = rng.random() < self.settings.fricative_share
+        pause = min(self._hops(rng.uniform(0.1, 1.0)), most_hops // 2) if fricative or rng.random() < 0.4 else 0
+        length = max(min(self._hops(rng.uniform(*TURN_SECONDS)), most_hops - pause), self._hops(TURN_SECONDS[0]))
+        voice = self._voice(rng, length * self.hop, fricative)[: (most_hops - pause) * self.hop]
+        hops = min(pause + -(-len(voice) // self.hop) + self._hops(rng.uniform(0, 0.3)), most_hops)
+        voice = fit(np.pad(faded(voice, self.hop // 2, self.hop), (pause * self.hop, 0)), hops * self.hop)
+        both = self._in_room(voice, rng) if rng.random() < self.settings.reverb_share else np.stack([voice, voice])
+        if rng.random() < self.settings.room_tone_share:
+            both[:, : len(voice)] += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
+        return Turn(both, hops)
+
+    def _in_room(self, voice: np.ndarray, rng: Generator) -> np.ndarray:
+        """Heard and wanted, both as loud as `voice`. A target that lost the room's energy would turn a talker down."""
+        if self.rooms is not None and rng.random() < self.settings.measured_share:
+            response = responses.varied(self.rooms.piece(rng, None), rng, self.rate)
+        else:
+            response = responses.room_response(rng, self.rate, far=rng.random() < self.settings.far_share)
+        kept = (responses.dry_part if self.settings.dereverb else responses.early_part)(response, self.rate)
+        heard = signal.fftconvolve(voice, response)
+        both = np.stack([heard, fit(signal.fftconvolve(voice, kept), len(heard))])
+        return both * (np.linalg.norm(voice) / np.linalg.norm(both, axis=1, keepdims=True).clip(1e-12))
+
+    def _speech(self, rng: Generator, samples: int, fricative: bool) -> np.ndarray:
+        """Up to `samples` of a recording. A random start is seldom a fricative, which a model then takes for hiss."""
+        if not fricative:
+            return self.speech.piece(rng, samples)
+        speech = self.speech.piece(rng, samples + FRICATIVE_SEARCH_SECONDS * self.rate)
+        starts = voices.fricative_starts(speech[: max(len(speech) - self.rate, 0)], self.rate)
+        return speech[starts[0] if len(starts) else 0 :][:samples]
+
+    def _voice(self, rng: Generator, samples: int, fricative: bool) -> np.ndarray:
         """About `samples` of one voice, at unit RMS. Speed moves its pitch and its formants."""
         speed = rng.choice([1, log_uniform(rng, 0.85, 1.22), log_uniform(rng, 0.7, 1.5)], p=[0.4, 0.5, 0.1])
-        speech = voices.without_steady_rumble(self.speech.piece(rng, round(samples * speed)), self.rate)
+        speech = voices.without_steady_rumble(self._speech(rng, round(samples * speed), fricative), self.rate)
         voice = unit(augment.change_speed(np.pad(speech, (0, self.hop)), speed))
         shares = np.cumsum([self.settings.song_share, self.settings.laugh_share, self.settings.whisper_share])
         manner = int(np.searchsorted(shares, rng.random()))

@@ -13,16 +13,23 @@ class SceneSettings(Settings):
     laugh_share: Share = setting(0.02, "of turns are laughter")
     whisper_share: Share = setting(0.02, "of turns are whispered")
     reverb_share: Share = setting(0.15, "of turns are heard in a room")
+    fricative_share: Share = setting(0.12, "of spoken turns open with an s or the like, after a pause")
+    intrusion_share: Share = setting(0.07, "of turns are taken by a noise that is as loud as a talker")
     room_tone_share: Share = setting(
         0.85, "of turns have a faint floor, kept in the target so that pauses are not gated"
     )
     long_pause_share: Share = setting(0.09, "of turns follow a pause of 3 to 50 s")
+
+    measured_share: Share = setting(0.5, "of rooms are measured ones, if there is a response_folder")
+    far_share: Share = setting(0.3, "of the simulated rooms are halls with a far talker")
+    dereverb: bool = setting(False, "the target's reflections fade out from 4 to 25 ms, not after 50 ms")
 
     clean_share: Share = setting(0.06, "of backgrounds are silent")
     rumble_share: Share = setting(0.1, "of backgrounds have rumble")
     whine_share: Share = setting(0.04, "of backgrounds have high tones")
     hiss_share: Share = setting(0.03, "of backgrounds have hiss")
     machine_share: Share = setting(0.12, "of recorded noises give way to a synthetic horn, siren, motor or bell")
+    instrument_share: Share = setting(0.06, "of recorded noises give way to a synthetic instrument's tune")
 
     mute_share: Share = setting(0.1, "of each eight seconds have a stretch of digital silence")
     band_limit_share: Share = setting(0.08, "of scenes pass through a telephone band or a low sample rate")

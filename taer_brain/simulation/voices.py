@@ -16,6 +16,7 @@ VOWELS = (
     (520, 1450, 2500),
 )
 LOWEST_PITCH, HIGHEST_PITCH = 70, 400  # of the speech that a vowel is taken from
+SHRILL_SHARE = 0.4  # of laughs. A strained voice has little of its fundamental, unlike the vowels of read speech
 RUMBLE_HZ = 35
 STEADY_RUMBLE_DB = -40  # in a recording's pauses, against its speech
 
@@ -31,6 +32,17 @@ def without_steady_rumble(speech: np.ndarray, rate: int) -> np.ndarray:
     powers = np.square(rumble[: len(rumble) // size * size]).reshape(-1, size).mean(1)
     steady = np.percentile(powers, 20) > speech.var() * from_db(STEADY_RUMBLE_DB) ** 2
     return speech - rumble if steady else speech
+
+
+def fricative_starts(speech: np.ndarray, rate: int) -> np.ndarray:
+    """The samples at which an "s" or the like begins: 50 ms or more of hiss, which a vowel soon follows."""
+    hop = rate // 100
+    powers = np.abs(fft.rfft(speech[: len(speech) // hop * hop].reshape(-1, hop))) ** 2
+    low, high = powers[:, 1:30].sum(1), powers[:, 30:80].sum(1)  # a bin is 100 Hz
+    mean = (low + high).sum() / max(len(powers), 1)
+    runs = ndimage.find_objects(ndimage.label((high > 2 * low) & (high > mean / 300))[0]) if len(powers) else []
+    starts = [run.start for (run,) in runs if run.stop - run.start >= 5 and (low[run.stop :][:12] > mean / 2).any()]
+    return np.array(starts, int) * hop
 
 
 def _spoken_pulse(speech: np.ndarray, rng: Generator, rate: int) -> np.ndarray | None:
@@ -109,17 +121,24 @@ def _phrase(speech: np.ndarray, rng: Generator, rate: int) -> np.ndarray:
 
 
 def _laugh(speech: np.ndarray, rng: Generator, rate: int) -> np.ndarray:
-    """One bout: breathy syllables, some five a second, that fall in pitch and level."""
-    pulse, pitch, beat = _pulse(speech, rng, rate), log_uniform(rng, 140, 550), rng.uniform(0.15, 0.27)
+    """One bout of syllables that fall in pitch and level: a belly laugh, a shrill cackle, or little but breath."""
+    pulse, pitch, beat = _pulse(speech, rng, rate), log_uniform(rng, 120, 800), rng.uniform(0.11, 0.3)
+    breath_db, fall = rng.uniform(-22, 6), rng.uniform(0.93, 1.01)
+    roughness = rng.choice([0, rng.uniform(0, 0.05)])
     syllables = []
-    for number in range(rng.integers(3, 10)):
-        samples = round(beat * rng.uniform(0.85, 1.15) * rate)
+    for number in range(rng.integers(3, 12)):
+        samples = round(beat * rng.uniform(0.85, 1.15) * rng.choice([1, 2.5], p=[0.9, 0.1]) * rate)
         time = np.linspace(0, 1, samples)
-        hertz = pitch * 0.97**number * rng.uniform(0.92, 1.08) * np.exp(rng.uniform(-0.35, 0.05) * time)
-        voicing = np.exp(-(((time - 0.5) / rng.uniform(0.12, 0.25)) ** 4))
-        puff = rng.standard_normal(samples) * np.sin(np.pi * time) * from_db(rng.uniform(-22, -6))
-        syllables.append((_glottis(hertz, -12, rng, rate) * voicing + puff) * 0.9**number * rng.uniform(0.6, 1.2))
-    return unit(convolve(np.concatenate(syllables), pulse))
+        contour = np.exp(rng.uniform(-0.35, 0.05) * time + rng.uniform(0, 0.3) * np.sin(np.pi * time))
+        hertz = pitch * fall**number * rng.uniform(0.92, 1.08) * contour
+        hertz *= 1 + roughness * wander(samples, samples * 200 // rate, rng)
+        voicing = np.exp(-(((time - 0.5) / rng.uniform(0.12, 0.35)) ** 4))
+        puff = rng.standard_normal(samples) * np.sin(np.pi * time) ** 2 * from_db(breath_db + rng.uniform(-4, 4))
+        syllables.append((_glottis(hertz, -12, rng, rate) * voicing + puff) * 0.92**number * rng.uniform(0.6, 1.2))
+    bout = convolve(np.concatenate(syllables), pulse)
+    if rng.random() < SHRILL_SHARE:
+        bout = signal.sosfilt(signal.butter(3, rng.uniform(600, 1800), "high", fs=rate, output="sos"), bout)
+    return unit(bout)
 
 
 def _between_words(sounds: list[np.ndarray], speech: np.ndarray, rng: Generator, rate: int) -> np.ndarray:

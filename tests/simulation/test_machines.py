@@ -16,10 +16,11 @@ def peak_db(x):
 
 @pytest.mark.parametrize("rate", [16000, 48000])
 @pytest.mark.parametrize("hops", [1, 7, 300])
-def test_any_machine_is_finite_and_as_long_as_asked(rate, hops):
+@pytest.mark.parametrize("make", [machines.machine, machines.tune])
+def test_any_machine_is_finite_and_as_long_as_asked(rate, hops, make):
     samples = hops * rate // 100
     for seed in range(12):
-        sound = machines.machine(samples, np.random.default_rng(seed), rate)
+        sound = make(samples, np.random.default_rng(seed), rate)
         assert sound.shape == (samples,)
         assert np.isfinite(sound).all()
 
@@ -30,9 +31,11 @@ def test_tones_have_a_pitch_and_strokes_are_sudden():
     assert np.median([stats.kurtosis(machines.strokes(64000, rng, 16000)) for rng in rngs]) > 5
 
 
-@pytest.mark.parametrize(("share", "least", "most"), [(0, 0, 3), (1, 12, 20)])
-def test_the_share_puts_machines_in_place_of_recordings(share, least, most):
+@pytest.mark.parametrize(
+    ("shares", "least", "most"), [({}, 0, 3), ({"machine_share": 1}, 12, 20), ({"instrument_share": 1}, 12, 20)]
+)
+def test_the_shares_put_machines_and_instruments_in_place_of_recordings(shares, least, most):
     noise = Loop(hiss(16000))
-    backgrounds = Backgrounds(noise, noise, 16000, 0, 0, 0, machine_share=share)
+    backgrounds = Backgrounds(noise, noise, 16000, 0, 0, 0, **shares)
     pitched = [peak_db(np.diff(backgrounds.source(np.random.default_rng(seed), 32000))) > 25 for seed in range(20)]
     assert least <= sum(pitched) <= most

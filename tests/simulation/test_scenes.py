@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -16,10 +18,10 @@ def mixer(clean, **settings):
     return Mixer(Loop(clean), Loop(hiss(16000)), SceneSettings(**settings))
 
 
-def clips(clean, count, **settings):
-    """Clips of one second, with no treatment but those that are named."""
+def clips(clean, count, seconds=1, **settings):
+    """Clips with no treatment but those that are named."""
     plain = mixer(clean, **dict.fromkeys(SHARES, 0) | settings)
-    return [plain.draw(np.random.default_rng(seed), 16000) for seed in range(count)]
+    return [plain.draw(np.random.default_rng(seed), seconds * 16000) for seed in range(count)]
 
 
 def band_db(x, low, high, rate=16000):
@@ -39,7 +41,9 @@ def test_any_scene_is_finite_repeatable_and_as_long_as_asked(clean, seed):
 
 
 def test_clips_span_the_snr_range():
-    snrs = [level_db(y) - level_db(x - y) for x, y in clips(hiss(48000, seed=1), 60, snr_db_range=(0, 20))]
+    """The SNR is that of the turn, so the second half counts, which no pause reaches."""
+    scenes = clips(hiss(48000, seed=1), 60, snr_db_range=(0, 20))
+    snrs = [level_db(y[8000:]) - level_db(x - y) for x, y in scenes]
     assert -4 < min(snrs) < 4
     assert 16 < max(snrs) < 25
     assert np.mean(snrs) == pytest.approx(10, abs=2)
@@ -56,6 +60,59 @@ def test_the_target_keeps_the_early_part_of_a_room():
     response = responses.room_response(np.random.default_rng(0))
     np.testing.assert_array_equal(responses.early_part(response)[:800], response[:800])
     assert level_db(responses.early_part(response)[2400:]) < level_db(response[2400:3200]) - 40
+
+
+def click_in_room(seed, rate, rooms=None, **settings):
+    """The power of what is heard and of what is wanted, in each millisecond from the direct sound on."""
+    scenes = Mixer(None, None, SceneSettings(**settings), rate, rooms)
+    both = scenes._in_room(np.eye(1, rate)[0], np.random.default_rng(seed))
+    return np.square(both[:, :rate]).reshape(2, 1000, -1).sum(2)
+
+
+@pytest.mark.parametrize("rate", [16000, 48000])
+@pytest.mark.parametrize("measured", [False, True])
+def test_a_dry_target_fades_from_4_to_25_ms_and_keeps_the_loudness(rate, measured):
+    # A recorded response starts late, and its direct sound is not its loudest.
+    recorded = np.r_[np.zeros(rate // 7), 0.1, hiss(rate) * 1e-3 ** (np.arange(rate) / rate)].astype(np.float32)
+    rooms = SimpleNamespace(piece=lambda rng, samples: recorded)
+    for seed in range(4):
+        heard, wanted = click_in_room(seed, rate, rooms, dereverb=True, measured_share=int(measured), far_share=1)
+        assert wanted.sum() == pytest.approx(heard.sum(), rel=0.01)
+        assert heard[25:].sum() > 0.3 * heard.sum()
+        assert wanted[25:].sum() < 1e-9
+        gain = wanted[0] / heard[0]
+        assert wanted[:4] == pytest.approx(gain * heard[:4], abs=1e-6)
+        assert wanted[14:15].sum() == pytest.approx(gain * heard[14:15].sum() / 4, rel=0.12, abs=1e-6)
+
+
+def test_a_far_talker_keeps_the_level_that_was_heard():
+    for heard, _ in (click_in_room(seed, 16000, far_share=1) for seed in range(6)):
+        assert heard[1:].sum() > 1.9 * heard[0]
+    for noisy, target in clips(hiss(48000), 6, seconds=6, clean_share=1, reverb_share=1, far_share=1):
+        assert level_db(target) == pytest.approx(level_db(noisy), abs=1.5)
+
+
+def test_an_intrusion_is_as_loud_as_a_talker_and_stays_out_of_the_target(clean):
+    for noisy, target in clips(clean, 5, clean_share=1, intrusion_share=1):
+        assert level_db(target) == pytest.approx(level_db(noisy) - 60)
+    intruded = mixer(clean, **dict.fromkeys(SHARES, 0) | {"intrusion_share": 1}, snr_db_range=(20, 20))
+    tracks = [intruded._talk_track(np.random.default_rng(seed), np.ones(40), 0) for seed in range(5)]
+    assert [level_db(heard) for heard, _ in tracks] == pytest.approx([20] * 5, abs=1)
+
+
+def test_turns_open_on_a_fricative_as_often_as_asked():
+    vowel = np.sin(np.arange(8000) * 2 * np.pi * 200 / 16000, dtype=np.float32)
+    word = np.r_[np.diff(hiss(1601)) * 4, vowel, np.zeros(1600)].astype(np.float32)
+    assert voices.fricative_starts(np.tile(word, 3), 16000).tolist() == [0, 11200, 22400]
+    assert not len(voices.fricative_starts(np.diff(hiss(16000)), 16000))
+
+    def opens_with_hiss(target):
+        return band_db(target[np.argmax(np.abs(target) > 1e-3) :][:640], 2000, 8001) > -3
+
+    # Two in seven random starts fall in the hiss, or in the gap before it.
+    for share, least, most in ((0, 5, 18), (1, 38, 40)):
+        scenes = clips(np.tile(word, 9), 40, clean_share=1, fricative_share=share)
+        assert least <= sum(opens_with_hiss(scene.target) for scene in scenes) <= most
 
 
 def test_room_tone_is_faint_and_stays_in_the_target():
@@ -100,11 +157,19 @@ def periodicity(x):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_song_and_laughter_have_a_pitch_and_a_whisper_has_none(clean, seed):
+def test_song_has_a_pitch_and_a_whisper_has_none(clean, seed):
     rng, speech = np.random.default_rng(seed), augment.unit(clean)
     assert periodicity(voices.sung(speech, rng, 16000)) > 0.7
-    assert periodicity(voices.laughed(speech, rng, 16000)) > 0.45
     assert periodicity(voices.whispered(speech, rng, 16000)) < 0.4
+
+
+def test_laughs_range_from_voiced_to_breathy_and_from_dull_to_shrill(clean):
+    laughs = [voices.laughed(augment.unit(clean), np.random.default_rng(seed), 16000) for seed in range(24)]
+    pitched, shrill = [periodicity(x) for x in laughs], [band_db(x, 1000, 8001) for x in laughs]
+    assert min(pitched) < 0.5
+    assert np.median(pitched) > 0.6
+    assert min(shrill) < -12
+    assert max(shrill) > -3
 
 
 def test_steady_rumble_leaves_the_speech_and_a_puff_stays(clean):

@@ -14,14 +14,12 @@ from taer_brain.simulation.backgrounds import Backgrounds
 from taer_brain.simulation.draws import Recordings, Scene, fit
 from taer_brain.simulation.rooms.acoustics import LEAD, Space
 from taer_brain.simulation.rooms.microphones import Microphones, ambisonic, any_convention
+from taer_brain.simulation.rooms.responses import DRY_FADE, dry_fade
 from taer_brain.simulation.settings import DistantSettings
 
 RUN_IN = RATE // 2  # the noise already fills the room when a scene starts
 PATH_POINTS = 3
 PAUSE_SHARE = 0.3  # of the scenes with two turns, in which one is silent
-# A target keeps the direct sound and fades out over these samples. No model can tell the first reflections from
-# the talker's own timbre and phase, and one that is asked to only learns to give less.
-DRY_FADE = (RATE // 250, RATE // 40)
 SCENE_RMS = 0.03
 
 
@@ -54,7 +52,7 @@ class Distant:
         for turn, start in zip(turns, starts, strict=False):
             response = space.response(space.place(rng.uniform(*self.settings.distance_range), rng), rng)
             response /= np.linalg.norm(microphones.encoder[0] @ response)
-            fade = np.interp(np.arange(LEAD + DRY_FADE[1]) - LEAD, DRY_FADE, (1, 0)).astype(np.float32)
+            fade = dry_fade(np.arange(-LEAD, round(DRY_FADE[1] * RATE)))
             for track, own in ((heard, response), (wanted, response[:, : len(fade)] * fade)):
                 image = signal.fftconvolve(turn[None], own, axes=1)[:, LEAD:][:, : starts[-1] - start]
                 track[:, start : start + image.shape[1]] += image

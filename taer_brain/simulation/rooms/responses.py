@@ -5,22 +5,58 @@ from numpy.random import Generator
 from scipy import signal
 
 from taer_brain.framing import RATE
-from taer_brain.simulation.augment import from_db
+from taer_brain.simulation.augment import change_speed, faded, from_db, log_uniform
 
 EARLY_SAMPLES = RATE // 20
+# A dry target keeps the direct sound and fades out over these seconds. No model can tell the first reflections from
+# the talker's own timbre and phase, and one that is asked to only learns to give less.
+DRY_FADE = (0.004, 0.025)
+LONGEST_SECONDS = 2  # of a measured response
+# The reverberation time in seconds, and the direct sound against the rest in dB.
+NEAR, FAR = ((0.15, 0.9), (-3, 15)), ((0.5, 1.6), (-12, -3))
 
 
-def room_response(rng: Generator, rate: int = RATE) -> np.ndarray:
+def room_response(rng: Generator, rate: int = RATE, far: bool = False) -> np.ndarray:
     """A statistical room: the direct sound, sparse reflections, then a dense tail that darkens."""
-    rt60 = rng.uniform(0.15, 0.9)
+    rt60_range, direct_db_range = FAR if far else NEAR
+    rt60 = rng.uniform(*rt60_range)
     time = np.arange(int(rt60 * rate)) / rate
     dense = rng.random(len(time)) < 0.01 + (time / rng.uniform(0.02, 0.08)) ** 2
     tail = rng.standard_normal(len(time)) * dense * (time > rng.uniform(0.002, 0.012))
     low = signal.lfilter([0.4], [1, -0.6], tail)
     tail = low * 1e-3 ** (time / rt60) + (tail - low) * 1e-3 ** (time / (rt60 * rng.uniform(0.4, 1)))
-    response = tail / np.linalg.norm(tail) / from_db(rng.uniform(-3, 15))
+    response = tail / np.linalg.norm(tail) / from_db(rng.uniform(*direct_db_range))
     response[0] = 1
     return response.astype(np.float32)
+
+
+def from_onset(recorded: np.ndarray, rate: int) -> np.ndarray:
+    """A measured response without the silence before it. A reflection may well be louder than the direct sound."""
+    onset = int(np.argmax(np.abs(recorded) > 0.2 * np.abs(recorded).max()))
+    return recorded[max(0, onset - rate // 2000) :]
+
+
+def is_response(recorded: np.ndarray, rate: int) -> bool:
+    """Whether it dies away, as that of a room with an RT60 of up to 7 s does, and speech or a sweep does not."""
+    energy = np.square(from_onset(recorded, rate))
+    return bool(energy[: rate // 2].sum() > 0.6 * energy.sum())
+
+
+def varied(recorded: np.ndarray, rng: Generator, rate: int) -> np.ndarray:
+    """A measured room, made larger or smaller, with the talker nearer or farther, so that a few rooms make many."""
+    response = change_speed(from_onset(recorded, rate), log_uniform(rng, 0.8, 1.25))[: LONGEST_SECONDS * rate]
+    reverberation = 1 - dry_fade(np.arange(len(response)), rate)
+    return faded(response * (1 + (from_db(rng.uniform(-8, 3)) - 1) * reverberation), 1, 1 + len(response) // 10)
+
+
+def dry_fade(samples_after: np.ndarray, rate: int = RATE) -> np.ndarray:
+    """What a dry target keeps of sound that arrives so long after the direct sound."""
+    return np.interp(samples_after, np.multiply(DRY_FADE, rate), (1, 0)).astype(np.float32)
+
+
+def dry_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
+    start = response[: round(DRY_FADE[1] * rate)]
+    return start * dry_fade(np.arange(len(start)), rate)
 
 
 def early_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
