@@ -71,7 +71,7 @@ setup(
         "microphone": ["sounddevice"],  # for examples/microphone.py
         "pipecat": ["pipecat-ai>=1.15"],
         "test": [*ALL, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
-        "tools": ["piper-tts"],
+        "tools": ["mido", "piper-tts"],
     },
     entry_points={"console_scripts": ["taer = taer_brain.cli.main:main"]},
 )
