@@ -33,14 +33,17 @@ class Layout:
 
     def folders(self, pattern: str) -> list[Path]:
         """The outermost folders, the root included, whose names match `pattern` in any case."""
+        root, matches = self.root.absolute(), re.compile(pattern, re.IGNORECASE).fullmatch
+        if matches(Path(os.path.abspath(root)).name):
+            return [root]
         found = []
-        for parent, children, _ in os.walk(self.root.absolute(), followlinks=True):
-            deep = len(Path(parent).relative_to(self.root.absolute()).parts) > 5
-            matches = re.fullmatch(pattern, Path(os.path.abspath(parent)).name, re.IGNORECASE)
-            children[:] = [] if matches or deep else sorted(c for c in children if c[0] != "." and c != "__MACOSX")
-            if matches:
-                found.append(Path(parent))
-        return found
+        for parent, children, _ in os.walk(root, followlinks=True):
+            names = [name for name in children if name[0] != "." and name != "__MACOSX"]
+            # By name, since the walk passes over a folder that it cannot read. Looking for its audio is then an error.
+            found += [Path(parent, name) for name in names if matches(name)]
+            deep = len(Path(parent).relative_to(root).parts) >= 5
+            children[:] = [] if deep else [name for name in names if not matches(name)]
+        return sorted(found)
 
     def audio(self, what: str, folders: Iterable[Path] | None = None) -> list[Path]:
         """All audio in `folders`, or in the root. None at all is an error."""

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -56,6 +58,19 @@ def test_a_partial_download_shows_both_layouts(tmp_path, lost, problem):
     for file in root.rglob(lost):
         file.unlink()
     with pytest.raises(InputError, match=f"(?s){problem}.*Expected:.*labels/<id>.wav.*Found:.*Task1_dev/"):
+        prepare(root)
+
+
+def test_a_split_that_cannot_be_read_is_not_passed_over(tmp_path, monkeypatch):
+    root, scandir = make(tmp_path / "corpus", DOWNLOADS["merged by hand"]), os.scandir
+
+    def locked(path):  # modes do not bind the superuser
+        if str(path).endswith("train360_2"):
+            raise PermissionError(13, "Permission denied", str(path))
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", locked)
+    with pytest.raises(InputError, match="train360_2 cannot be read"):
         prepare(root)
 
 
