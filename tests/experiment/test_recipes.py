@@ -28,7 +28,7 @@ def run(corpus, model, output, *flags):
 @pytest.fixture(scope="module")
 def ambisonic(sources, tmp_path_factory):
     folder = tmp_path_factory.mktemp("l3das") / "snr=5 {x}"
-    simulate(sources / "speech", sources / "noise", folder, (2, 1, 2), rt60=(0.15, 0.2))
+    simulate(sources / "speech", sources / "noise", folder, (2, 1, 2), rt60=(0.15, 0.2), snr_db=(6, 16))
     return folder
 
 
