@@ -79,6 +79,10 @@ float taer_speech_probability(const taer_stream *stream);
  * Use one of the two for a signal. */
 void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t hops);
 
+/* For channels that were cleaned apart: only the step that keeps a voice in its place, on one hop of each.
+ * `out` is the cleaned hop before `in`, so the first lies before the signal. Use the stream for nothing else. */
+void taer_link_channels(taer_stream *stream, const float *in, float *out);
+
 /* Add a hop of samples to the last hop that the model took. A beamformer can so replace both halves of a frame. */
 void taer_amend(taer_stream *stream, const float *change);
 

@@ -132,6 +132,16 @@ float taer_speech_probability(const taer_stream *stream) {
     return stream->chain.network.model->detects_speech ? stream->progress->speech : -1;
 }
 
+void taer_link_channels(taer_stream *stream, const float *in, float *out) {
+    const uint64_t mode = taer_flush_denormals();
+    for (int i = 0; i < stream->chain.hop * stream->chain.channel_count; i++) {
+        stream->waiting[i] = mended(in[i]);
+        out[i] = mended(out[i]);
+    }
+    taer_link(&stream->chain.link, stream->waiting, out);
+    taer_restore_denormals(mode);
+}
+
 void taer_amend(taer_stream *stream, const float *change) {
     const struct chain *chain = &stream->chain;
     for (int i = 0; i < chain->hop; i++)

@@ -27,6 +27,7 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "taer_stream_free": (None, c_void_p),
     "taer_process_hops": (None, c_void_p, c_void_p, c_void_p, c_size_t),
     "taer_speech_probability": (c_float, c_void_p),
+    "taer_link_channels": (None, c_void_p, c_void_p, c_void_p),
     "taer_amend": (None, c_void_p, c_void_p),
     "taer_state": (POINTER(c_float), c_void_p, POINTER(c_size_t)),
     "taer_process_whole": (c_int, c_void_p, c_int, c_int, c_int, c_void_p, c_void_p, c_size_t),
@@ -81,26 +82,18 @@ class Native(Model):
         return y
 
 
-class NativeSteps(Steps):
-    def __init__(self, model: Native, rate: int) -> None:
-        self.model, self.rate, self.handle = model, rate, c_void_p()
-        self.hop = self.delay = rate // FRAMES_PER_SECOND
-        model.check(core().taer_stream_create(model.handle, rate, 1, model.order, byref(self.handle)))
+def _samples(x: np.ndarray) -> Any:
+    """A pointer to a float32 array of our own. It is made several times as fast as `x.ctypes`."""
+    return byref(c_float.from_buffer(x))  # type: ignore[arg-type]
+
+
+class _Stream:
+    """A `taer_stream`, which a copy or a pickle takes along."""
+
+    def __init__(self, model: Native, rate: int, channels: int = 1) -> None:
+        self.arguments, self.handle, self.hop = (model, rate, channels), c_void_p(), rate // FRAMES_PER_SECOND
+        model.check(core().taer_stream_create(model.handle, rate, channels, model.order, byref(self.handle)))
         weakref.finalize(self, core().taer_stream_free, self.handle).atexit = False
-        self.process = core().taer_process_hops
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        y = x[:, 0].astype(np.float32)
-        samples = byref(c_float.from_buffer(y))  # several times as fast as `y.ctypes`
-        self.process(self.handle, samples, samples, len(y) // self.hop)
-        return y
-
-    @property
-    def speech_probability(self) -> float:  # type: ignore[override]
-        return max(0.0, core().taer_speech_probability(self.handle))
-
-    def amend(self, change: np.ndarray) -> None:
-        core().taer_amend(self.handle, np.ascontiguousarray(change, np.float32).reshape(self.hop).ctypes)
 
     def state(self) -> np.ndarray:
         """The library's own memory, which lives as long as this object."""
@@ -109,7 +102,44 @@ class NativeSteps(Steps):
         return np.ctypeslib.as_array(floats, (count.value,))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self.rate), self.state().copy()
+        return type(self), self.arguments, self.state().copy()
 
     def __setstate__(self, state: np.ndarray) -> None:
         self.state()[:] = state
+
+
+class NativeSteps(_Stream, Steps):
+    @property
+    def delay(self) -> int:  # type: ignore[override]
+        return self.hop
+
+    @property
+    def speech_probability(self) -> float:  # type: ignore[override]
+        return max(0.0, core().taer_speech_probability(self.handle))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        y = x[:, 0].astype(np.float32)
+        samples = _samples(y)
+        core().taer_process_hops(self.handle, samples, samples, len(y) // self.hop)
+        return y
+
+    def amend(self, change: np.ndarray) -> None:
+        core().taer_amend(self.handle, _samples(change.astype(np.float32).reshape(self.hop)))
+
+
+class NativeLink:
+    """`spatial.stereo.Link`, several times as fast. `model` is any that streams at `rate`, and is not run."""
+
+    def __init__(self, model: Native, rate: int, channels: int) -> None:
+        self.stream, self.started = _Stream(model, rate, channels), False
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if not self.started:
+            self._step(x[: len(y)], y)
+            self.started = True
+        return self._step(x[len(y) :], y)
+
+    def _step(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        x, y = x.astype(np.float32, order="C"), y.astype(np.float32, order="C")
+        core().taer_link_channels(self.stream.handle, _samples(x), _samples(y))
+        return y

@@ -7,6 +7,7 @@ import onnx
 
 from taer_brain.export.graphs import with_free_order
 from taer_brain.export.native import fits_core, to_native
+from taer_brain.files import atomic_folder
 from taer_brain.models import TaylorNet
 from taer_brain.storage.sources import CORE_FILE, graph_file
 
@@ -17,9 +18,13 @@ ALIGNMENT = 64
 
 def save_runtime_files(model: TaylorNet, folder: Path) -> None:
     """Weights for the C core, if that runs the model, and a graph for each rate. The graphs share their weights."""
-    (folder / CORE_FILE).unlink(missing_ok=True)
-    if fits_core(model):
-        (folder / CORE_FILE).write_bytes(to_native(model))
+    with atomic_folder(folder, overwrite=True) as partial:
+        if fits_core(model):
+            (partial / CORE_FILE).write_bytes(to_native(model))
+        _save_graphs(model, partial)
+
+
+def _save_graphs(model: TaylorNet, folder: Path) -> None:
     offsets: dict[bytes, int] = {}
     with (folder / SHARED_WEIGHTS).open("wb") as weights:
         for rate in model.rates:

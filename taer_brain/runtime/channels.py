@@ -4,9 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
+from taer_brain.engines.native import Native, NativeLink, core
 from taer_brain.engines.stages import Model, Queue, Stage
 from taer_brain.framing import FRAMES_PER_SECOND, HOP
 from taer_brain.runtime.following import Weights
+from taer_brain.runtime.loading import load_model
 from taer_brain.spatial.downmix import Downmix
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.spatial.stereo import Link
@@ -68,7 +70,11 @@ class _Joined(Each):
 class Linked(_Joined):
     def __init__(self, lanes: list[Stage], rate: int) -> None:
         super().__init__(lanes, rate, len(lanes))
-        self.link = Link(len(lanes), self.hop)
+        self.link: Link | NativeLink
+        if core() and isinstance(live := load_model(), Native) and rate in live.rates:
+            self.link = NativeLink(live, rate, len(lanes))
+        else:
+            self.link = Link(len(lanes), self.hop)
 
     def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.link(x, y)

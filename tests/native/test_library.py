@@ -146,8 +146,9 @@ def test_the_limit_holds_from_the_start_and_glides_as_in_python(drive):
 
 
 @pytest.mark.parametrize(("name", "block", "rate"), [(LIVE, 400, 16000), (LIVE, 400, 44100), (OFFLINE, 0, 48000)])
-def test_channels_are_linked_as_in_python(drive, noisy, name, block, rate):
+def test_channels_are_linked_as_in_numpy(monkeypatch, drive, noisy, name, block, rate):
     """Two hold one voice, the third another, and the last is dead."""
+    monkeypatch.setattr("taer_brain.runtime.channels.core", lambda: None)
     voice = noisy[8000 : 8000 + 90 * rate // 100 + 7 * (block == 0)]
     x = np.stack([voice, -0.1 * voice, voice[::-1], voice], 1) + hiss(len(voice), 4) / 10
     x[:, 3] = 0

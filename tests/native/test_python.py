@@ -29,6 +29,15 @@ def test_a_shipped_model_runs_on_the_core_and_equals_torch(taer, noisy, name):
     assert error_db(enhance(noisy, 48000, name), expected) < -60
 
 
+@pytest.mark.parametrize("name", ["taerband", "taerband-offline"])
+def test_the_core_links_channels_as_numpy_does(monkeypatch, noisy, name):
+    x = np.asfortranarray(np.stack([noisy, -0.1 * noisy, noisy[::-1]], 1) + hiss(len(noisy), 3) / 10)
+    found = enhance(x, 32000, name)
+    monkeypatch.setattr("taer_brain.runtime.channels.core", lambda: None)
+    expected = enhance(x, 32000, name)
+    assert -200 < max(error_db(found[:, channel], expected[:, channel]) for channel in range(3)) < -60
+
+
 def test_it_needs_no_onnx_runtime():
     script = "import sys, taer_brain.runtime as r; r.Stream().process([0.1] * 999); print('onnxruntime' in sys.modules)"
     assert shell(sys.executable, "-c", script).strip() == b"False"
