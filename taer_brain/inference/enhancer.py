@@ -16,10 +16,12 @@ from taer_brain import tagged_yaml
 from taer_brain.audio.reading import Source, load
 from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
+from taer_brain.models.taylor import TaylorNet, sample_mask
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options, as_samples
+from taer_brain.runtime.signals import enhance
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import SETTINGS_FILE, ModelSource, locate
+from taer_brain.storage.sources import SETTINGS_FILE, ModelSource, locate, or_default
 
 
 def as_batch(audio: Any, device: torch.device) -> Tensor:
@@ -38,6 +40,18 @@ def as_batch(audio: Any, device: torch.device) -> Tensor:
         warnings.warn("the batch holds NaN or infinite samples; they are taken as zero", AudioWarning, 3)
         batch = batch.masked_fill(~usable, 0)
     return batch
+
+
+def is_frozen_array_model(model: TaylorNet) -> bool:
+    return bool(model.beams) and not any(parameter.requires_grad for parameter in model.parameters())
+
+
+def as_recordings(model: TaylorNet, x: Tensor, lengths: Tensor, order: int | None, options: Options) -> Tensor:
+    """Each row of (batch, samples, channels) goes the way of a file, which leaves out faulty channels. No gradients."""
+    y, eager = torch.zeros_like(x[..., 0]), Eager(model, order)
+    for row, samples in enumerate(sample_mask(x, lengths).sum(1).tolist()):
+        y[row, :samples] = torch.from_numpy(enhance(x[row, :samples], model=eager, **vars(options)))
+    return y
 
 
 class TaErEnhancer(Pretrained):
@@ -65,14 +79,15 @@ class TaErEnhancer(Pretrained):
         download_only: bool = False,
         **kwargs: Any,
     ) -> "TaErEnhancer":
-        """Load the shipped model, a folder or a Hub id. Weights load strictly, and no code runs without `trust`.
+        """Load the offline model, another shipped one, a folder or a Hub id.
 
+        Weights load strictly, and no code runs without `trust`.
         `savedir` is the Hub's cache, so reusing one cannot load an earlier model. We make no links, so
         `local_strategy` has no effect. With `download_only` the model is returned all the same.
         """
         config = fetch_config or FetchConfig()
         folder = locate(
-            source,
+            or_default(source, None),
             revision=revision or config.revision,
             token=token if token is not None else config.token or None,
             settings_file=hparams_file,
@@ -89,7 +104,10 @@ class TaErEnhancer(Pretrained):
         """(batch, samples[, channels]) at 16 kHz, with relative lengths -> (batch, samples)."""
         model = self.mods.enhance_model
         lengths = None if lengths is None else torch.as_tensor(lengths)
-        return model(as_batch(noisy, model.device), lengths, order)
+        x = as_batch(noisy, model.device)
+        if x.dim() == 3 and is_frozen_array_model(model):
+            return as_recordings(model, x, torch.ones(len(x)) if lengths is None else lengths, order, Options())
+        return model(x, lengths, order)
 
     def forward(self, noisy: Tensor, lengths: Tensor | None = None) -> Tensor:
         return self.enhance_batch(noisy, lengths)

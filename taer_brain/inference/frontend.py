@@ -8,16 +8,15 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.eager import Eager
-from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
 from taer_brain.framing import HOP
-from taer_brain.inference.enhancer import as_batch
+from taer_brain.inference.enhancer import as_batch, as_recordings, is_frozen_array_model
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.channels import mixing_weights
-from taer_brain.runtime.signals import asr_options, enhance, require_one_output
+from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, ModelSource, locate, or_default
+from taer_brain.storage.sources import ModelSource, locate, or_default
 
 CARD = """---
 library_name: speechbrain
@@ -71,9 +70,6 @@ class FrontEnd(nn.Module):
         """Write the weights as they are now, as a model folder. The attenuation limit is not part of it."""
         folder = Path(folder).expanduser()
         protect_inputs([folder], [self._source])
-        known = {SETTINGS_FILE, WEIGHTS_FILE, CARD_FILE, *(file.name for file in self._source.glob("*.py"))}
-        if folder.exists() and (not folder.is_dir() or {file.name for file in folder.iterdir()} - known):
-            raise InputError(f"{folder} holds more than a model, and saving replaces it whole; choose a new folder")
         storage.save(folder, self.model, self._blueprint, CARD, code_folder=str(self._source))
 
     def forward(self, wavs: Tensor, wav_lens: Tensor | None = None) -> Tensor:
@@ -83,12 +79,8 @@ class FrontEnd(nn.Module):
         lengths = torch.ones(len(x)) if wav_lens is None else wav_lens
         mask = sample_mask(x, lengths)
         require_one_output(options, x.shape[2], self.model.channels)
-        learns = any(parameter.requires_grad for parameter in self.parameters())
-        if options.channels == "beamform" or (self.model.beams and not learns):
-            y, model = torch.zeros_like(x[..., 0]), Eager(self.model, self._order)
-            for row, samples in enumerate(mask.sum(1).tolist()):
-                y[row, :samples] = torch.from_numpy(enhance(x[row, :samples], model=model, **vars(options)))
-            return y
+        if options.channels == "beamform" or is_frozen_array_model(self.model):
+            return as_recordings(self.model, x, lengths, self._order, options)
         if options.channels == "mix" and x.shape[2] > 1:
             return self._mixed(x * mask[..., None], lengths)
         return torch.lerp(self.model(x, lengths, self._order), x[..., 0] * mask, options.floor)

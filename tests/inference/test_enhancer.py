@@ -10,7 +10,7 @@ from examples import asr_finetune
 from taer_brain import AudioWarning, FrontEnd, InputError, TaErEnhancer, enhance_for_asr
 from taer_brain.runtime import enhance
 from taer_brain.runtime.signals import asr_options
-from tests.support import hiss, level_db, save_model, write
+from tests.support import hiss, level_db, save_model, stoi, write
 
 
 def test_it_is_called_like_speechbrains_enhancers(tmp_path, noisy):
@@ -22,12 +22,25 @@ def test_it_is_called_like_speechbrains_enhancers(tmp_path, noisy):
     np.testing.assert_allclose(enhancer.enhance_batch(batch, lengths=torch.tensor([1.0]))[0], returned, atol=1e-5)
 
 
+def test_every_way_in_defaults_to_the_offline_model(noisy):
+    x = noisy[:8000]
+    assert not TaErEnhancer.from_hparams().mods.enhance_model.causal
+    assert not FrontEnd().model.causal
+    np.testing.assert_array_equal(enhance_for_asr(x), enhance_for_asr(x, model="taerband-offline"))
+
+
 def test_an_array_model_gets_all_its_channels(tmp_path):
     model, x = save_model(tmp_path / "model", channels=4, causal=False), hiss(3000, 4)
     found = TaErEnhancer.from_hparams(str(tmp_path / "model")).enhance_file(
         write(tmp_path / "a.wav", x, 16000, "FLOAT")
     )
     torch.testing.assert_close(found, model(torch.from_numpy(x)[None])[0])
+
+
+def test_a_batch_of_b_format_survives_a_dead_first_channel(clean):
+    x = clean[:24000, None] * np.float32([0, 0.7, -0.5, 0.3]) + hiss(24000, 4) * np.float32([0, 0.1, 0.1, 0.1])
+    found = TaErEnhancer.from_hparams("taerband-foa").enhance_batch(torch.from_numpy(x)[None])[0]
+    assert stoi(found.numpy(), clean[:24000]) > 0.85
 
 
 def test_a_batch_is_checked():
@@ -81,5 +94,5 @@ def test_the_front_end_learns_through_a_ctc_loss_and_is_saved(tmp_path, utteranc
     assert torch.equal(FrontEnd(tmp_path / "again")(x), tuned(x))
     with pytest.raises(InputError, match="never overwritten"):
         tuned.save(tmp_path / "tuned")
-    with pytest.raises(InputError, match="more than a model"):
+    with pytest.raises(InputError, match="not an empty folder"):
         FrontEnd().save(tmp_path)
