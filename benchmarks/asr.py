@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile as sf
@@ -23,18 +24,18 @@ from taer_brain.audio.reading import find_audio, load, resample
 from taer_brain.data.pool import Pool
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.results import markdown
-from taer_brain.evaluation.trial import LIMITS_DB, Setting, Trial
+from taer_brain.evaluation.trial import LIMITS_DB, Trial
 from taer_brain.framing import RATE
 from taer_brain.runtime import load_model
 from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 from taer_brain.simulation.draws import generator
-from taer_brain.storage.sources import WEIGHTS_FILE, locate
+from taer_brain.storage.sources import DEFAULT_MODEL, OFFLINE_MODEL, WEIGHTS_FILE, locate
 
 SNR_DB = {"noise": (-5, 3), "calls": (5, 15), "rooms": (15, 25)}
 CONDITIONS = (*SNR_DB, "clean")
 CALL_RATE, CALL_BAND_HZ = 8000, (300, 3400)
-OFFLINE_MODEL = "taerband-offline"
 
+Setting = dict[str, Any]  # arguments of `enhance_for_asr`
 _model = cache(load_model)
 
 
@@ -70,7 +71,7 @@ def settings(options: Namespace) -> list[Setting]:
     default = {"model": options.model or OFFLINE_MODEL, "max_attenuation": ASR_MAX_ATTENUATION}
     changes = options.settings or [{}]
     if options.validate:
-        models = dict.fromkeys([default["model"], "taerband"])
+        models = dict.fromkeys([default["model"], DEFAULT_MODEL])
         changes = [{"model": model, "max_attenuation": limit} for model in models for limit in LIMITS_DB]
         changes += options.settings
     return [default | change for change in changes]

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taer_brain.cli.options import count, names, require_extension
+from taer_brain.cli.recognition import add_recogniser, add_transcripts, recogniser_name, transcript_files, true_texts
 from taer_brain.errors import InputError, require
-from taer_brain.evaluation.asr import CHALLENGE_MODEL
-from taer_brain.evaluation.metrics import METRICS
-from taer_brain.files import protect_inputs, write_json
+from taer_brain.evaluation.metrics import ASR_METRICS, METRICS
+from taer_brain.files import Name, check_output, protect_inputs, write_json
 
 if TYPE_CHECKING:
     from taer_brain.evaluation.pairing import Match
@@ -25,16 +25,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--noisy", type=Path, metavar="DIR", help="the inputs, to score and play beside the estimates")
     parser.add_argument("--baseline", type=Path, metavar="DIR", help="the same, for a second system's outputs")
     parser.add_argument("--metrics", type=names, help=f"of {', '.join(METRICS)} (default: wb_pesq,stoi,si_snr)")
-    parser.add_argument("--transcripts", type=Path, help="a table or folder of true texts, for wer")
-    parser.add_argument("--text-column", metavar="COLUMN", help="of the table: its name, or its number from 1")
-    parser.add_argument("--id-column", metavar="COLUMN", help="the same, for the names of the files")
-    parser.add_argument("--encoding", help="of the transcripts, such as cp1250 (default: detected)")
-    parser.add_argument(
-        "--asr-model", default=CHALLENGE_MODEL, help="a transformers or SpeechBrain model (%(default)s)"
-    )
-    parser.add_argument("--language", help="for Whisper, such as de (default: it guesses)")
+    add_transcripts(parser, ", for wer")
+    add_recogniser(parser)
     parser.add_argument("--trust", action="store_true", help="let a SpeechBrain recogniser's YAML run code")
-    parser.add_argument("--jobs", type=count, metavar="N", help="processes (one per core, up to 8)")
+    parser.add_argument("--jobs", type=count, metavar="N", help="most processes (one per core, up to 8)")
     parser.add_argument("--json", type=Path, metavar="FILE", help="means, intervals, per-file values, skipped files")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="one row per file")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="a page to look at and listen to")
@@ -42,6 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _metrics(options: Namespace) -> list[str]:
     default = ["wb_pesq", "stoi", "si_snr"] * bool(options.reference) + ["wer"] * bool(options.transcripts)
+    if options.metrics == []:
+        raise InputError(f"--metrics is empty; choose from {', '.join(METRICS)}")
     metrics = options.metrics or default or ["dnsmos"]
     alone = ("dnsmos", "wer") if options.transcripts else ("dnsmos",)
     if not options.reference and (needy := [name for name in metrics if name in METRICS and name not in alone]):
@@ -50,45 +46,25 @@ def _metrics(options: Namespace) -> list[str]:
         raise InputError("--transcripts serves the metric wer; add it to --metrics")
     if not options.transcripts and (options.text_column or options.id_column or options.encoding):
         raise InputError("--text-column, --id-column and --encoding describe --transcripts; give those too")
+    if not set(metrics) & set(ASR_METRICS):
+        for name in ("asr_model", "language", "device", "trust"):
+            if getattr(options, name):
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} serves the metrics wer and task_metric; add one to --metrics")
     return metrics
 
 
-def _check_outputs(options: Namespace, matches: Sequence["Match"]) -> None:
+def _check_outputs(options: Namespace, sources: Sequence[Name]) -> None:
     for path, *extensions in ((options.json, ".json"), (options.csv, ".csv"), (options.report, ".html", ".htm")):
         if path:
             require_extension(path, *extensions)
-    outputs = [options.json, options.csv, options.report]
+            check_output(path, overwrite=True, sources=sources)
+    protect_inputs([options.json, options.csv, options.report], [options.asr_model])
     if options.report:
         require("--report", "matplotlib")
         from taer_brain.evaluation.report import media_folder
 
-        outputs.append(media_folder(options.report))
-    inputs = [file for pair in matches for file in (pair.estimate, pair.reference)]
-    is_folder = options.transcripts and options.transcripts.is_dir()
-    inputs += options.transcripts.rglob("*.txt") if is_folder else [options.transcripts]
-    protect_inputs(outputs, [*inputs, options.asr_model])
-
-
-def _texts(options: Namespace, matches: Sequence["Match"]) -> list[str | None]:
-    from taer_brain.evaluation.pairing import match_texts
-    from taer_brain.text.transcripts import read_transcripts
-
-    if not options.transcripts:
-        return [None] * len(matches)
-    table = read_transcripts(
-        options.transcripts,
-        text_column=options.text_column,
-        id_column=options.id_column,
-        encoding=options.encoding,
-        names={name for pair in matches for name in (pair.id, pair.id.rpartition("/")[2])},
-    )
-    texts = match_texts(matches, table)
-    if not any(texts):
-        raise InputError(
-            f"{options.transcripts} has a text for none of the files: it has names such as {next(iter(table))!r}, "
-            f"and they {matches[0].id!r}; check the table, or choose its column of names with --id-column"
-        )
-    return texts
+        protect_inputs([media_folder(options.report)], sources)
 
 
 def _score(scorer: "Scorer", matches: Sequence["Match"], texts: Sequence[str | None]) -> list["Scores"]:
@@ -108,9 +84,19 @@ def run(options: Namespace) -> None:
     folders = {"noisy": options.noisy, "baseline": options.baseline}
     anchors = options.reference or options.estimate
     others = {name: beside(matches, folder, anchors) for name, folder in folders.items() if folder}
-    _check_outputs(options, [*matches, *chain.from_iterable(others.values())])
-    texts, true_texts = _texts(options, matches), bool(options.transcripts)
-    scorer = Scorer(metrics, options.asr_model, true_texts, options.jobs, options.trust, language=options.language)
+    sources = [file for pair in chain(matches, *others.values()) for file in (pair.estimate, pair.reference)]
+    sources += transcript_files(options.transcripts)
+    _check_outputs(options, sources)
+    texts = true_texts(options.transcripts, options, matches) if options.transcripts else [None] * len(matches)
+    scorer = Scorer(
+        metrics,
+        recogniser_name(options),
+        true_texts=bool(options.transcripts),
+        jobs=options.jobs,
+        trust=options.trust,
+        device=options.device or "cpu",
+        language=options.language,
+    )
     rows = _score(scorer, matches, texts)
     other_rows = {name: _score(scorer, own, texts) for name, own in others.items()}
     summary = results.summarise(rows, scorer.metrics)
@@ -118,14 +104,14 @@ def run(options: Namespace) -> None:
     if others:
         summary["systems"] = {name: results.summarise(own, scorer.metrics) for name, own in other_rows.items()}
     if options.json:
-        write_json(options.json, summary, overwrite=True)
+        write_json(options.json, summary, overwrite=True, sources=sources)
     if options.csv:
-        results.write_csv(options.csv, {"estimate": rows, **other_rows}, scorer.metrics)
+        results.write_csv(options.csv, {"estimate": rows, **other_rows}, scorer.metrics, sources)
     if options.report:
         from taer_brain.evaluation.report import System, write_report
 
         systems = {name: System(other_rows[name], own) for name, own in others.items()}
-        write_report(options.report, rows, matches, scorer.metrics, systems)
+        write_report(options.report, rows, matches, scorer.metrics, systems, sources)
     bounds = {f"95 % {end}": {n: ci[i] for n, ci in summary["ci95"].items()} for i, end in enumerate(("from", "to"))}
     other_means = {name: own["mean"] for name, own in summary.get("systems", {}).items()}
     print(results.table({"mean": summary["mean"], **bounds, **other_means}, scorer.metrics))

@@ -16,6 +16,7 @@ COMMANDS = {
     "enhance": "clean files or folders",
     "stream": "clean raw samples from stdin to stdout",
     "transcribe": "clean files, then recognise their words",
+    "trial": "find out whether cleaning helps a recogniser on your audio",
     "train": "train or fine-tune on your own folders",
     "simulate": "make an Ambisonic corpus from speech and noise",
     "evaluate": "score a folder of estimates",

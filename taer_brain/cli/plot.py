@@ -10,7 +10,7 @@ from taer_brain.audio.reading import Reader
 from taer_brain.cli.options import add_access, require_extension, torch_model
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.recordings import Recording, check_limits, load_recording, peak, shortened
-from taer_brain.files import protect_inputs, write_json
+from taer_brain.files import check_output, protect_inputs, write_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,7 +46,8 @@ def _read(path: Path, channels: int | None) -> Recording:
 
 
 def _spectrograms(options: Namespace) -> None:
-    protect_inputs([options.output], [options.noisy])
+    check_output(options.output, overwrite=True, sources=[options.noisy])
+    protect_inputs([options.output], [options.model])
     with Reader(options.noisy) as reader:
         check_limits(reader)  # before torch takes its time
         model = torch_model(options.model, options)
@@ -54,7 +55,7 @@ def _spectrograms(options: Namespace) -> None:
     from taer_brain.evaluation.figures import save_spectrograms
     from taer_brain.evaluation.orders import draw_stages
 
-    save_spectrograms(options.output, draw_stages(model, noisy, options.kind == "terms"))
+    save_spectrograms(options.output, draw_stages(model, noisy, options.kind == "terms"), [options.noisy])
 
 
 def _orders(options: Namespace) -> None:
@@ -66,7 +67,9 @@ def _orders(options: Namespace) -> None:
         require_extension(options.json, ".json")
     matches = [m for m in match(options.noisy, options.clean) if m.id.startswith(options.prefix)]
     recordings = [file for pair in matches for file in (pair.estimate, pair.reference)]
-    protect_inputs([options.output, options.json], [*recordings, *(options.model or [])])
+    for output in filter(None, (options.output, options.json)):
+        check_output(output, overwrite=True, sources=recordings)
+        protect_inputs([output], options.model or [])
     models = sorted((torch_model(source, options) for source in options.model or [None]), key=lambda model: model.order)
     cuts = [(m, m.order) for m in models] if len(models) > 1 else [(models[0], q) for q in range(models[0].order + 1)]
     if len({order for _, order in cuts}) < len(cuts) or not matches:
@@ -82,8 +85,8 @@ def _orders(options: Namespace) -> None:
             yield shortened(noisy, len(clean)), shortened(clean, len(noisy))
 
     found = analyse_orders(cuts, pairs())
-    save_errors(options.output, found["frequency_hz"], found["error"])
+    save_errors(options.output, found["frequency_hz"], found["error"], recordings)
     if options.json:
-        write_json(options.json, found, overwrite=True)
+        write_json(options.json, found, overwrite=True, sources=recordings)
     for step, value in found["remainder"].items():
         print(f"mean squared remainder, orders {step}: {value:.3e}")

@@ -45,6 +45,7 @@ def load_transcriber(
     remedy: str = "",
     language: str | None = None,
     dtype: str = "float32",
+    token: str | None = None,
 ) -> Transcriber:
     """`name` is a transformers or SpeechBrain model, as a Hub id or a folder.
 
@@ -56,15 +57,15 @@ def load_transcriber(
     recognisers.check_device(device)
     speechbrains_own = name.startswith("speechbrain/") and not Path(name).exists()
     try:
-        if not (speechbrains_own or _has_speechbrain_settings(name)):
-            recogniser = recognisers.from_transformers(name, device, language, dtype)
+        if not (speechbrains_own or _has_speechbrain_settings(name, token)):
+            recogniser = recognisers.from_transformers(name, device, language, dtype, token)
             return Transcriber(recogniser, recogniser.english)
         if not (trust or speechbrains_own):
             raise ModelError(f"{name} is a SpeechBrain model, whose YAML runs code; if you trust it, pass --trust")
         if dtype != "float32":
             raise InputError(f"{name} is a SpeechBrain model, which runs in float32 only; leave out --dtype")
         recognisers.language_code(name, language, None)
-        return Transcriber(recognisers.SpeechBrain(name, device))
+        return Transcriber(recognisers.SpeechBrain(name, device, token))
     except (InputError, ModelError, ModuleNotFoundError):
         raise
     except Exception as error:  # two libraries, the Hub client and the network each have their own
@@ -74,7 +75,7 @@ def load_transcriber(
         ) from error
 
 
-def _has_speechbrain_settings(name: str) -> bool:
+def _has_speechbrain_settings(name: str, token: str | None) -> bool:
     from huggingface_hub import hf_hub_download
     from huggingface_hub.errors import EntryNotFoundError, HfHubHTTPError
 
@@ -82,7 +83,7 @@ def _has_speechbrain_settings(name: str) -> bool:
         return Path(name, SETTINGS_FILE).is_file()
     for file in ("preprocessor_config.json", SETTINGS_FILE):
         try:
-            hf_hub_download(name, file)
+            hf_hub_download(name, file, token=token)
         except (EntryNotFoundError, HfHubHTTPError):
             continue
         return file == SETTINGS_FILE

@@ -1,6 +1,6 @@
 """Spectrograms and curves, drawn without a display."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib import image
 from matplotlib.figure import Figure
 
 from taer_brain.evaluation.recordings import Recording, windows
-from taer_brain.files import atomic
+from taer_brain.files import Name, atomic
 from taer_brain.framing import BINS, FRAMES_PER_SECOND, HOP, RATE, WINDOW
 from taer_brain.spatial.algebra import Transform
 
@@ -59,7 +59,7 @@ def save_thumbnails(spectra: Mapping[Path, Picture]) -> None:
         image.imsave(path, picture, vmin=-RANGE_DB, vmax=0, cmap=COLOURS, origin="lower")
 
 
-def save_spectrograms(path: Path, spectra: Mapping[str, Picture]) -> None:
+def save_spectrograms(path: Path, spectra: Mapping[str, Picture], sources: Collection[Name]) -> None:
     columns = 2 if len(spectra) % 2 == 0 else 1
     figure = Figure((10, 0.4 + 2.2 * len(spectra) / columns), layout="constrained")
     panels = figure.subplots(len(spectra) // columns, columns, sharex=True, sharey=True, squeeze=False)
@@ -71,10 +71,12 @@ def save_spectrograms(path: Path, spectra: Mapping[str, Picture]) -> None:
         panel.set(title=title, xlabel="seconds", ylabel="kHz")
         panel.label_outer()
     figure.colorbar(drawn, ax=panels, label="dB")
-    _save(figure, path)
+    _save(figure, path, sources)
 
 
-def save_errors(path: Path, frequency_hz: Sequence[float], errors: Mapping[str, Sequence[float]]) -> None:
+def save_errors(
+    path: Path, frequency_hz: Sequence[float], errors: Mapping[str, Sequence[float]], sources: Collection[Name]
+) -> None:
     figure = Figure((7, 4), layout="constrained")
     panel = figure.subplots()
     for order, error in errors.items():
@@ -82,9 +84,9 @@ def save_errors(path: Path, frequency_hz: Sequence[float], errors: Mapping[str, 
     panel.set(xlabel="kHz", ylabel="mean squared error of the compressed spectrum (dB)")
     panel.grid(alpha=0.3)
     panel.legend()
-    _save(figure, path)
+    _save(figure, path, sources)
 
 
-def _save(figure: Figure, path: Path) -> None:
-    with atomic(path, overwrite=True) as partial:
+def _save(figure: Figure, path: Path, sources: Collection[Name]) -> None:
+    with atomic(path, overwrite=True, sources=sources) as partial:
         figure.savefig(partial, dpi=100)

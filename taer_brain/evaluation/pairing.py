@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from taer_brain.audio.reading import find_audio
+from taer_brain.audio.reading import SOUND_EXTENSIONS, find_audio
 from taer_brain.errors import InputError
 from taer_brain.evaluation.recordings import load_recording, shortened
 from taer_brain.evaluation.scoring import Item
@@ -60,12 +60,12 @@ def _composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def match(estimates: Path, references: Path | None) -> list[Match]:
+def match(estimates: Path, references: Path | None, extensions: frozenset[str] = SOUND_EXTENSIONS) -> list[Match]:
     """By path within the folders. If that pairs nothing: by bare name, then by the DNS Challenge's file id."""
-    own = _by_name(estimates)
+    own = _by_name(estimates, extensions)
     if references is None:
         return [Match(name, file, None, False) for name, file in own.items()]
-    others = _by_name(references)
+    others = _by_name(references, extensions)
     if estimates.is_file() and references.is_file():
         return [Match(min(own), estimates, references, True)]
     for pattern in (".*", "[^/]*$", r"fileid_\d+$"):
@@ -86,11 +86,11 @@ def beside(matches: Sequence[Match], folder: Path, anchors: Path) -> list[Match]
     return [pair._replace(estimate=partners.get(pair.reference or pair.estimate)) for pair in matches]
 
 
-def _by_name(path: Path) -> dict[str, Path]:
+def _by_name(path: Path, extensions: frozenset[str]) -> dict[str, Path]:
     if path.is_file():
         return {_composed(path.stem): path}
     named: dict[str, Path] = {}
-    for file in find_audio(path):
+    for file in find_audio(path, extensions):
         name = _composed(file.relative_to(path).with_suffix("").as_posix())
         if named.setdefault(name, file) != file:
             raise InputError(f"{named[name]} and {file} have the same name; keep one")

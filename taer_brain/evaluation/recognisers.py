@@ -65,13 +65,14 @@ def _whole(audio: np.ndarray, text: str) -> list[Segment]:
 
 
 class SpeechBrain:
-    def __init__(self, name: str, device: str) -> None:
+    def __init__(self, name: str, device: str, token: str | None) -> None:
         from speechbrain.inference.ASR import EncoderASR, EncoderDecoderASR
-        from speechbrain.utils.fetching import fetch
+        from speechbrain.utils.fetching import FetchConfig, fetch
 
-        settings = Path(fetch(SETTINGS_FILE, name)).read_bytes()
+        access = FetchConfig(token=token or False)
+        settings = Path(fetch(SETTINGS_FILE, name, fetch_config=access)).read_bytes()
         kind = EncoderASR if re.search(rb"^decoding_function\s*:", settings, re.MULTILINE) else EncoderDecoderASR
-        self.model = kind.from_hparams(source=name, run_opts={"device": device})
+        self.model = kind.from_hparams(source=name, run_opts={"device": device}, fetch_config=access)
 
     @torch.inference_mode()
     def __call__(self, audio: np.ndarray, timed: bool) -> list[Segment]:
@@ -194,14 +195,16 @@ def _is_steady(audio: np.ndarray) -> bool:
     return len(levels) >= 10 and bool(levels.max() < 10**0.1 * np.median(levels))
 
 
-def from_transformers(name: str, device: str, language: str | None, dtype: str) -> Transformers:
+def from_transformers(name: str, device: str, language: str | None, dtype: str, token: str | None) -> Transformers:
+    access: dict[str, Any] = {"trust_remote_code": False, "token": token}
     transformers.logging.disable_progress_bar()
     with _quietly():
-        processor = transformers.AutoProcessor.from_pretrained(name, trust_remote_code=False)
-        config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+        processor = transformers.AutoProcessor.from_pretrained(name, **access)
+        config = transformers.AutoConfig.from_pretrained(name, **access)
         loader = transformers.AutoModelForSpeechSeq2Seq if config.is_encoder_decoder else transformers.AutoModelForCTC
-        # Whisper's times come from attention weights, which the fused kernels do not give.
-        model: Any = loader.from_pretrained(name, trust_remote_code=False, attn_implementation="eager")
+        # On a CPU, the fused kernels take twice as long in bfloat16.
+        attention = "eager" if (device, dtype) == ("cpu", "bfloat16") else None
+        model: Any = loader.from_pretrained(name, **access, attn_implementation=attention)
     code = language_code(name, language, model.generation_config if config.is_encoder_decoder else None)
     kind = Whisper if config.model_type == "whisper" else EncoderDecoder if config.is_encoder_decoder else CTC
     return kind(model.to(device, getattr(torch, dtype)).eval(), processor, code)

@@ -1,6 +1,6 @@
 """Scores as a page to look at and listen to. Its audio and pictures go in a folder beside it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from pathlib import Path
@@ -12,16 +12,15 @@ import numpy as np
 from tqdm import tqdm
 
 from taer_brain.audio.samples import write_samples
-from taer_brain.errors import InputError
 from taer_brain.evaluation.figures import Picture, save_thumbnails
 from taer_brain.evaluation.pairing import Match
 from taer_brain.evaluation.recordings import Recording, peak, pieces
 from taer_brain.evaluation.results import LOWER_IS_BETTER, paired_test, statistics
 from taer_brain.evaluation.scoring import Scores
-from taer_brain.files import atomic_folder, write_text
+from taer_brain.files import Name, atomic_folder, check_output_folder, write_text
 from taer_brain.framing import RATE
 
-MARKER = ".taer-report"
+MARKER = ".taer-report"  # in a folder that we wrote
 ESTIMATE = "estimate"
 
 
@@ -35,8 +34,7 @@ class System(NamedTuple):
 def media_folder(path: Path) -> Path:
     """Where the report at `path` keeps its audio and pictures."""
     folder = path.with_name(f"{path.stem}_files")
-    if folder.exists() and not (folder / MARKER).exists():
-        raise InputError(f"{folder} exists and is not a report's; choose another name for the report")
+    check_output_folder(folder, overwrite=(folder / MARKER).exists())
     return folder
 
 
@@ -46,6 +44,7 @@ def write_report(
     matches: Sequence[Match],
     metrics: Sequence[str],
     others: Mapping[str, System] | None = None,
+    sources: Collection[Name] = (),
 ) -> None:
     """`others`, such as the noisy input and a baseline, are played and scored beside the estimate."""
     systems = {**(others or {}), ESTIMATE: System(rows, matches)}
@@ -57,7 +56,10 @@ def write_report(
         range(len(rows)), key=lambda index: (first_values[index] is None, sign * (first_values[index] or 0))
     )
     # In the main thread, a signal could strike within one of libsndfile's calls back, which would swallow it.
-    with atomic_folder(folder, overwrite=True, listed=True) as partial, ThreadPoolExecutor(1) as drawing:
+    with (
+        atomic_folder(folder, overwrite=True, listed=True, sources=sources) as partial,
+        ThreadPoolExecutor(1) as drawing,
+    ):
         (partial / MARKER).touch()
         lines = []
         for number, index in enumerate(tqdm(ranked, "Drawing", leave=False, disable=None)):
@@ -65,7 +67,7 @@ def write_report(
             own_rows = {name: system.rows[index] for name, system in systems.items()}
             media = drawing.submit(_media, own_matches, partial, number, address).result()
             lines.append(_row(own_rows, metrics, media))
-        write_text(path, _page(systems, metrics, lines), overwrite=True)
+        write_text(path, _page(systems, metrics, lines), overwrite=True, sources=sources)
 
 
 def _page(systems: Mapping[str, System], metrics: Sequence[str], lines: Sequence[str]) -> str:

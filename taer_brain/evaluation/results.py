@@ -5,17 +5,18 @@ import io
 import json
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from taer_brain.errors import InputError
 from taer_brain.evaluation.scoring import Scores
-from taer_brain.files import write_text
+from taer_brain.files import Name, write_text
+from taer_brain.text.reading import read_text
 
 FORMAT_VERSION = 1
 LOWER_IS_BETTER = ("wer",)
@@ -52,7 +53,9 @@ def summarise(rows: Sequence[Scores], metrics: Sequence[str]) -> dict[str, Any]:
     return summary
 
 
-def write_csv(path: Path, systems: Mapping[str, Sequence[Scores]], metrics: Sequence[str]) -> None:
+def write_csv(
+    path: Path, systems: Mapping[str, Sequence[Scores]], metrics: Sequence[str], sources: Collection[Name] = ()
+) -> None:
     """One row per file. The first system's columns are the bare metric names, and the others' have a prefix."""
     prefixes = {system: f"{system}_" * bool(number) for number, system in enumerate(systems)}
     table: dict[str, dict[str, Any]] = {}
@@ -68,7 +71,7 @@ def write_csv(path: Path, systems: Mapping[str, Sequence[Scores]], metrics: Sequ
     writer = csv.DictWriter(text, ["id", *columns, "groups", "reference", "hypothesis", "skipped"])
     writer.writeheader()
     writer.writerows(table.values())
-    write_text(path, text.getvalue(), overwrite=True)
+    write_text(path, text.getvalue(), overwrite=True, sources=sources)
 
 
 def _as_text(cell: str) -> str:
@@ -89,22 +92,33 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in ruled)
 
 
-def read_files(path: Path) -> dict[str, dict[str, float]]:
-    """The per-file scores of a results file."""
+class StoredResults(NamedTuple):
+    files: dict[str, dict[str, float]]  # each file's scores
+    wer_method: tuple[str | None, bool]  # what the reference was, and whether Whisper's normaliser was used
+
+
+def read_results(path: Path, encoding: str | None = None) -> StoredResults:
+    text = read_text(path, encoding)
     try:
-        results = json.loads(path.read_bytes())
+        results = json.loads(text)
+        version = results.get("format_version", FORMAT_VERSION)
+        if str(version) not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+            raise InputError(
+                f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}; upgrade taer-brain"
+            )
         files = {
-            name: {key: value for key, value in values.items() if key in results["mean"] and value is not None}
+            unicodedata.normalize("NFC", name): {
+                key: _score(value, f"{path}: {key} of {name}")
+                for key, value in values.items()
+                if key in results["mean"] and value is not None
+            }
             for name, values in results["files"].items()
         }
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not a results file; use results.json, or `taer evaluate --json`") from error
-    return {
-        unicodedata.normalize("NFC", name): {
-            key: _score(value, f"{path}: {key} of {name}") for key, value in own.items()
-        }
-        for name, own in files.items()
-    }
+    return StoredResults(files, (results.get("wer_reference"), results.get("wer_normaliser") == "whisper"))
 
 
 def _score(value: Any, where: str) -> float:

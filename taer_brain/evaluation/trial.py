@@ -9,8 +9,7 @@ from scipy import stats
 
 from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 
-# Arguments of `enhance_for_asr`. The default comes first, and so wins a tie.
-Setting = Mapping[str, Any]
+# The default comes first, and so wins a tie.
 LIMITS_DB = (ASR_MAX_ATTENUATION, 6.0, 18.0, math.inf)
 RESAMPLES = 2000
 
@@ -73,6 +72,14 @@ class Trial:
         """A table, whose first row is its head."""
         rows = [["Front end", "WER (%)", "Change (95 % interval)"], ["none", f"{self.without:.1f}", ""]]
         return rows + [[name, f"{self.wer[name]:.1f}", f"{change:+.1f}"] for name, change in self.change.items()]
+
+    def summary(self) -> dict[str, Any]:
+        """In percent and percentage points."""
+        settings = {
+            name: {"wer": self.wer[name], "change": change, "ci95": [low, high]}
+            for name, (change, low, high) in self.change.items()
+        }
+        return {"wer": self.without, "settings": settings, "best": self.best, "expected_change": self.expected_change}
 
     def verdict(self) -> str:
         if self.best is None:

@@ -27,6 +27,25 @@ def test_compare_is_students_paired_test(taer, tmp_path):
     assert json.loads((tmp_path / "t.json").read_text())["comparisons"][0]["tests"]["wer"]["p_two_sided"] == 1
 
 
+def test_compare_opens_the_results_of_both_releases_and_refuses_later_ones(taer, tmp_path):
+    first, second = (ROOT / f"tests/evaluation/stored/{name}_release.json" for name in ("first", "second"))
+    assert taer("compare", first, second, "--json", tmp_path / "t.json")[0] == 0
+    test = json.loads((tmp_path / "t.json").read_text())["comparisons"][0]["tests"]["si_snr"]
+    assert (test["files"], test["difference"]) == (3, pytest.approx(20, abs=0.3))
+    later = write(tmp_path / "later.json", json.dumps(json.loads(second.read_text()) | {"format_version": 99}))
+    status, printed = taer("compare", first, later)
+    assert status == 1
+    assert "later.json has format_version 99" in printed
+
+
+def test_compare_warns_of_wers_that_were_counted_differently(taer, tmp_path):
+    results = {"mean": {"wer": 0}, "files": {"a": {"wer": 0}, "b": {"wer": 1}}, "wer_reference": "transcripts"}
+    old = write(tmp_path / "old.json", json.dumps(results))
+    for normaliser in ("plain", "whisper"):
+        new = write(tmp_path / "new.json", json.dumps(results | {"wer_normaliser": normaliser}))
+        assert ("score both again" in taer("compare", old, new)[1]) == (normaliser == "whisper")
+
+
 def test_a_name_outside_the_locale_is_printed(tmp_path):
     results = write(tmp_path / "é.json", json.dumps({"mean": {"wer": 0}, "files": {"a": {"wer": 0}, "b": {"wer": 1}}}))
     assert rb"\xe9.json" in shell(*TAER, "compare", results, results, env=os.environ | {"PYTHONIOENCODING": "ascii"})

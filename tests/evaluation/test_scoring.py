@@ -118,8 +118,32 @@ def test_evaluate_writes_json_csv_and_a_page(taer, tmp_path, clean, noisy):
     assert Path(tmp_path / "r_files/0_estimate.flac").is_file()
 
 
+def test_outputs_are_as_private_as_the_audio_and_a_users_files_stay(taer, tmp_path, clean):
+    path = write(tmp_path / "a.wav", clean[:8000])
+    path.chmod(0o600)
+    command = ["evaluate", "--estimate", path, "--reference", path, "--metrics", "si_snr", "--jobs", 1]
+    notes = write(tmp_path / "mine_files/notes.txt", "mine")
+    assert "mine_files exists" in taer(*command, "--report", tmp_path / "mine.html")[1]
+    outputs = ["--json", tmp_path / "r.json", "--csv", tmp_path / "r.csv", "--report", tmp_path / "r.html"]
+    assert taer(*command, *outputs)[0] == 0
+    written = [*outputs[1::2], tmp_path / "r_files/0_estimate.flac"]
+    assert {file.stat().st_mode & 0o777 for file in written} == {0o600}
+    notes = notes.rename(tmp_path / "r_files/notes.txt")
+    assert taer(*command, *outputs)[0] == 0
+    assert notes.read_text() == "mine"
+
+
 @pytest.mark.parametrize(
-    ("flags", "message"), [(["--metrics", "pesk"], "choose from"), (["--metrics", "stoi"], "needs")]
+    ("flags", "message"),
+    [
+        (["--metrics", "pesk"], "choose from"),
+        (["--metrics", ""], "is empty"),
+        (["--metrics", "stoi"], "needs"),
+        (["--asr-model", "openai/whisper-tiny"], "--asr-model serves"),
+        (["--language", "de"], "--language serves"),
+        (["--device", "cuda"], "--device serves"),
+        (["--trust"], "--trust serves"),
+    ],
 )
 def test_evaluate_names_mistakes(taer, tmp_path, clean, flags, message):
     status, printed = taer("evaluate", "--estimate", write(tmp_path / "a.wav", clean), *flags)
