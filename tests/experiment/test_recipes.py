@@ -101,7 +101,7 @@ def test_a_head_start_is_as_good_as_the_mono_model(ambisonic, tmp_path, filter_a
     results = run("l3das22", "taerband", tmp_path, *flags, *BRIEF, *NO_ASR, "--wiener")
     assert list(results["systems"]["wiener"]["mean"]) == ["stoi"]
     x = torch.from_numpy(hiss(1, 4000, 8))
-    mono = TaErEnhancer.from_hparams().enhance_batch(x[..., 0], order=1)
+    mono = TaErEnhancer.from_hparams("taerband").enhance_batch(x[..., 0], order=1)
     torch.testing.assert_close(TaErEnhancer.from_hparams(tmp_path / "model").enhance_batch(x), mono, atol=1e-4, rtol=0)
 
 

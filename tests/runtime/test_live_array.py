@@ -83,7 +83,10 @@ def test_it_follows_a_new_talker_within_two_seconds(clean):
 
 def test_graphs_and_torch_agree(scene):
     x = scene[0][:12000]
-    for model in (Graph(SHIPPED / "taerband/graph-16000.onnx"), Eager(TaErEnhancer.from_hparams().mods.enhance_model)):
+    for model in (
+        Graph(SHIPPED / "taerband/graph-16000.onnx"),
+        Eager(TaErEnhancer.from_hparams("taerband").mods.enhance_model),
+    ):
         assert si_snr(live(x, model=model), live(x)) > 40
 
 
