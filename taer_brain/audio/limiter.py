@@ -8,8 +8,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-# What a peak above full scale is brought to. A lossy codec's error needs the room that is left.
-CEILING = 0.9
 _FRAMES_PER_SECOND = 200
 # The gain holds for longer than a voice's period, and takes as long to fall and to rise.
 _RAMP_FRAMES = 11
@@ -19,7 +17,8 @@ _CONTEXT_FRAMES = _RAMP_FRAMES + 1
 class Limiter:
     """All channels get one gain. Sound that lies over 60 ms from a peak stays exactly as it is."""
 
-    def __init__(self, rate: int, channels: int) -> None:
+    def __init__(self, rate: int, channels: int, ceiling: float) -> None:
+        self.ceiling = ceiling  # what a peak beyond full scale is brought to
         self.peak = 0.0  # before limiting
         self._frame = max(1, rate // _FRAMES_PER_SECOND)
         self._context = _CONTEXT_FRAMES * self._frame
@@ -44,7 +43,7 @@ class Limiter:
         self.peak = max(self.peak, float(peaks.max()))
         if not (peaks > 1).any():
             return middle
-        needed = np.where(peaks > 1, CEILING / np.fmax(peaks, 1), 1).astype(np.float64)
+        needed = np.where(peaks > 1, self.ceiling / np.fmax(peaks, 1), 1).astype(np.float64)
         # Each of the values that are averaged at a frame's edge is low enough for the frames on both sides of it.
         lowest = sliding_window_view(needed, _RAMP_FRAMES + 1).min(1)
         at_edges = sliding_window_view(lowest, _RAMP_FRAMES).mean(1)[1:-1]

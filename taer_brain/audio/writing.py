@@ -9,7 +9,7 @@ import numpy as np
 import soundfile as sf
 
 from taer_brain.audio.formats import CONTAINERS, UNCOMPRESSED, Format, check_extension
-from taer_brain.audio.limiter import CEILING, Limiter
+from taer_brain.audio.limiter import Limiter
 from taer_brain.audio.reading import PLAIN_SUBTYPES, Reader
 from taer_brain.audio.remux.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
 from taer_brain.audio.samples import write_samples
@@ -25,6 +25,8 @@ _DIALECTS = {"WAV": RIFF, "WAVEX": RIFF, "RF64": RIFF, "AIFF": AIFF}
 _SPEAKERS = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR".split()
 # Leaves room for the chunks that are carried over.
 _LARGEST_WAV_BYTES = 2**32 - 2**26
+# A lossy codec's own error lands on top of the peaks.
+_CEILING, _LOSSY_CEILING = 0.95, 0.7
 LOWEST_BIT_RATE, HIGHEST_BIT_RATE = 6000, 1_536_000
 
 
@@ -50,10 +52,10 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
     with atomic(path, overwrite=True, sources=[like.name]) as partial:
         if form:
             from taer_brain.audio.remux.containers import write_container
+            from taer_brain.audio.remux.encoding import LOSSY
 
-            write_container(
-                partial, path, form, _limited(blocks, path, like.header.rate, channels), like, channels, bit_rate
-            )
+            limiter = Limiter(like.header.rate, channels, _LOSSY_CEILING if form.codec in LOSSY else _CEILING)
+            write_container(partial, path, form, _limited(blocks, path, limiter), like, channels, bit_rate)
             complete = False
         else:
             complete = _write_uncompressed(partial, path, blocks, like, channels)
@@ -63,12 +65,13 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
             warn_of_omissions(partial, path, like, bit_rate)
 
 
-def _limited(blocks: Iterable[np.ndarray], path: Path, rate: int, channels: int) -> Iterator[np.ndarray]:
-    limiter = Limiter(rate, channels)
+def _limited(blocks: Iterable[np.ndarray], path: Path, limiter: Limiter) -> Iterator[np.ndarray]:
     yield from limiter.apply(blocks)
     if limiter.peak > 1:
         message = f"{path} was limited to full scale: its peaks are turned down by up to"
-        warnings.warn(f"{message} {20 * np.log10(limiter.peak / CEILING):.1f} dB, so that none clips", AudioWarning, 2)
+        warnings.warn(
+            f"{message} {20 * np.log10(limiter.peak / limiter.ceiling):.1f} dB, so that none clips", AudioWarning, 2
+        )
 
 
 def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int) -> bool:
@@ -81,7 +84,8 @@ def _write_uncompressed(partial: Path, path: Path, blocks: Iterable[np.ndarray],
     if same_channels:
         mask = _mask(details.layout) if details else channel_mask(like.path)
     form = _choose_form(container, like, channels, mask)
-    limited = blocks if form[1] in ("FLOAT", "DOUBLE") else _limited(blocks, path, like.header.rate, channels)
+    limiter = Limiter(like.header.rate, channels, _CEILING)
+    limited = blocks if form[1] in ("FLOAT", "DOUBLE") else _limited(blocks, path, limiter)
     write_samples(partial, path, limited, like.header.rate, channels, form, tags=details.tags if details else None)
     if not partial.stat().st_size:
         raise InputError(f"{like.name} has no samples, and {form[0]} cannot hold none; write a .wav file")

@@ -9,7 +9,7 @@ RATE = 16000
 
 def limited(audio, size=1000, rate=RATE):
     blocks = (audio[start : start + size] for start in range(0, len(audio), size))
-    return np.concatenate([audio[:0], *Limiter(rate, audio.shape[1]).apply(blocks)])
+    return np.concatenate([audio[:0], *Limiter(rate, audio.shape[1], 0.9).apply(blocks)])
 
 
 @pytest.mark.parametrize("length", [0, 1, 79, 960, 5001])

@@ -323,7 +323,7 @@ def test_the_track_that_players_choose_is_the_one_that_is_replaced(tmp_path, suf
 def test_peaks_beyond_full_scale_are_not_clipped(tmp_path, suffix):
     loud = sound(16000)
     loud *= 1.6 / np.abs(loud).max()
-    with Reader(write(tmp_path / "a.wav", loud.clip(-1, 1))) as reader, pytest.warns(AudioWarning, match="5.0 dB"):
+    with Reader(write(tmp_path / "a.wav", loud.clip(-1, 1))) as reader, pytest.warns(AudioWarning, match="none clips"):
         writing.write(tmp_path / f"b{suffix}", [loud], reader, 1)
     output = read(tmp_path / f"b{suffix}")
     assert len(output) == len(loud) and (np.abs(output) > 0.999).sum() < (np.abs(loud) > 1).sum() / 100
