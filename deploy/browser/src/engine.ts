@@ -1,6 +1,6 @@
 /** The page's side of the worker. */
 
-import { proxy, releaseProxy, transfer, wrap } from "comlink";
+import { proxy, releaseProxy, transfer, wrap, type Remote } from "comlink";
 import type { Service } from "./worker";
 
 const graphFiles = import.meta.glob<string>("../generated/order?.onnx", {
@@ -11,12 +11,27 @@ const graphFiles = import.meta.glob<string>("../generated/order?.onnx", {
 const graphUrls = Object.keys(graphFiles)
   .sort()
   .map((name) => new URL(graphFiles[name]!, location.href).href);
-const service = wrap<Service>(new Worker(new URL("./worker.ts", import.meta.url), { type: "module" }));
+let service: Remote<Service>;
 
 export const highestOrder = graphUrls.length - 1;
 
-export async function modelRate(): Promise<number> {
-  return (await service.facts(graphUrls[highestOrder]!)).sampleRate;
+/** Returns the model's rate. After a failure it may be called again, and starts a new worker. */
+export async function startEngine(): Promise<number> {
+  const worker = new Worker(new URL("./worker.ts", import.meta.url), { type: "module" });
+  service = wrap<Service>(worker);
+  try {
+    return await new Promise((resolve, reject) => {
+      worker.onerror = () => reject(new Error("The model could not be loaded. Check the connection."));
+      service.facts(graphUrls[highestOrder]!).then((facts) => resolve(facts.sampleRate), reject);
+    });
+  } catch (error) {
+    worker.terminate(); // ONNX Runtime never tries to load its code twice
+    throw error;
+  }
+}
+
+export async function loadOrder(order: number): Promise<void> {
+  await service.facts(graphUrls[order]!);
 }
 
 /** Each channel on its own, a second at a time. `onProgress` is given 0 to 1. */
@@ -49,13 +64,14 @@ export async function clean(
   }
 }
 
-export function chooseLiveOrder(order: number): Promise<void> {
-  return service.chooseLiveModel(graphUrls[order]!);
+/** Once `loadOrder` has succeeded. */
+export function chooseLiveOrder(order: number): void {
+  void service.chooseLiveModel(graphUrls[order]!);
 }
 
 /** Join the audio thread to the worker directly, so that a busy page cannot interrupt the sound. */
-export async function serveLive(relay: AudioWorkletNode, onFailure: (error: unknown) => void): Promise<void> {
+export function serveLive(relay: AudioWorkletNode, onFailure: (error: unknown) => void): void {
   const { port1, port2 } = new MessageChannel();
-  await service.serveLive(transfer(port1, [port1]), proxy(onFailure));
+  void service.serveLive(transfer(port1, [port1]), proxy(onFailure));
   relay.port.postMessage(port2, [port2]);
 }

@@ -1,21 +1,65 @@
 /** Reading the user's file, and writing the result. */
 
-import { ALL_FORMATS, AudioBufferSource, BlobSource, BufferTarget, Input, Output, WavOutputFormat } from "mediabunny";
+import {
+  ALL_FORMATS,
+  AudioBufferSource,
+  BlobSource,
+  BufferTarget,
+  EncodedPacketSink,
+  Input,
+  MP3,
+  Output,
+  WavOutputFormat,
+} from "mediabunny";
 import { mixInto, type Clip } from "./player";
 
 /** A page holds both versions in memory, at 23 MB for each minute and channel. */
 export const MOST_SECONDS = 20 * 60;
 const LENGTH_TOLERANCE_SECONDS = 0.5; // codecs pad their ends
 const UNKNOWN_WAV_SIZE = 0xffffffff; // as written to a pipe
+const CEILING = 0.95;
+const USE_THE_COMMAND = "clean it with the taer enhance command";
 
-/** What the container says, which is known without decoding. Zero for a container that only the browser knows. */
-async function statedSeconds(file: File): Promise<number> {
+/** What is known without decoding. */
+interface Survey {
+  tracks?: number; // of sound; unknown for a container that only the browser reads
+  codec?: string;
+  seconds: number;
+}
+
+async function survey(file: File): Promise<Survey> {
+  const found: Survey = { seconds: 0 };
   try {
-    const track = await new Input({ source: new BlobSource(file), formats: ALL_FORMATS }).getPrimaryAudioTrack();
-    return (await track?.getDurationFromMetadata()) ?? (await track?.computeDuration()) ?? 0;
+    const input = new Input({ source: new BlobSource(file), formats: ALL_FORMATS });
+    const [track, ...others] = await input.getAudioTracks();
+    found.tracks = track ? 1 + others.length : 0;
+    if (!track) return found;
+    found.codec = String((await track.getCodec()) ?? (await track.getInternalCodecId()));
+    const isGuessed = (await input.getFormat()) === MP3 && !(await hasLengthHeader(file));
+    const stated = isGuessed ? null : await track.getDurationFromMetadata();
+    // Counting packets stops just past the limit, so that a huge file is refused quickly.
+    const last = stated ? null : await new EncodedPacketSink(track).getPacket(MOST_SECONDS + 1, { metadataOnly: true });
+    found.seconds = stated || (last ? last.timestamp + last.duration : 0);
   } catch {
-    return 0;
+    // The browser may decode it all the same.
   }
+  return found;
+}
+
+/** Without this header in its first frame, an MP3's length is a guess from the bit rate of that frame. */
+async function hasLengthHeader(file: File): Promise<boolean> {
+  const hasTag = (await file.slice(0, 3).text()) === "ID3";
+  const size = new Uint8Array(await file.slice(6, 10).arrayBuffer());
+  const start = hasTag ? 10 + size.reduce((sum, byte) => 128 * sum + byte, 0) : 0;
+  return /Xing|Info|VBRI/.test(await file.slice(start, start + 64).text());
+}
+
+function whyUndecodable({ tracks, codec }: Survey): string {
+  if (tracks === 0) return "has no sound track. Choose a file with sound.";
+  if (!codec) return "holds no audio that this browser can read. Choose a WAV, MP3, M4A or FLAC file.";
+  if (/alac/i.test(codec))
+    return `is Apple Lossless, which this browser cannot decode. Convert it to FLAC, or ${USE_THE_COMMAND}.`;
+  return `is damaged, or this browser cannot decode its sound (${codec}). Convert it to WAV, or ${USE_THE_COMMAND}.`;
 }
 
 /** A WAV file states its size, but decoders take what is there without a word. */
@@ -30,7 +74,7 @@ function checkLength(file: File, seconds: number): void {
   if (seconds <= MOST_SECONDS) return;
   throw new Error(
     `“${file.name}” is longer than the ${MOST_SECONDS / 60} minutes that this page can hold. ` +
-      "Cut it, or clean it with the taer enhance command.",
+      `Cut it, or ${USE_THE_COMMAND}.`,
   );
 }
 
@@ -40,18 +84,22 @@ export interface Decoded {
 }
 
 /** The browser resamples to the context's rate. The channels are kept. */
-export async function decode(file: File, context: AudioContext): Promise<Decoded> {
-  const seconds = await statedSeconds(file);
+export async function decode(file: File, context: AudioContext, signal: AbortSignal): Promise<Decoded> {
+  if (!file.size) throw new Error(`“${file.name}” is empty (0 bytes). Download or copy it again.`);
+  const found = await survey(file);
+  const { seconds, tracks = 1 } = found;
   checkLength(file, seconds);
-  let audio: AudioBuffer;
-  try {
-    audio = await context.decodeAudioData(await file.arrayBuffer());
-  } catch {
-    throw new Error(`“${file.name}” holds no audio that this browser can read. Choose a WAV, MP3, M4A or FLAC file.`);
-  }
+  const bytes = await file.arrayBuffer().catch(() => {
+    throw new Error(`“${file.name}” could not be opened. It may be a folder, or too large, or it was moved.`);
+  });
+  signal.throwIfAborted(); // decoding cannot be stopped
+  const audio = await context.decodeAudioData(bytes).catch(() => {
+    throw new Error(`“${file.name}” ${whyUndecodable(found)}`);
+  });
   checkLength(file, audio.duration);
 
   const warnings: string[] = [];
+  if (tracks > 1) warnings.push(`The file has ${tracks} sound tracks, and only one is used.`);
   if (audio.duration < seconds - LENGTH_TOLERANCE_SECONDS) {
     warnings.push(
       `Only ${audio.duration.toFixed(1)} of ${seconds.toFixed(1)} s could be read; the file may be damaged.`,
@@ -78,30 +126,48 @@ function zeroDamagedSamples(audio: AudioBuffer): number {
 
 export interface Encoded {
   wav: Blob;
-  limitedSamples: number;
+  loweredDb: number;
 }
 
-/** The cleaned clip at the chosen strength, as 16-bit WAV. */
-export async function encode({ before, after }: Clip, noisyShare: number): Promise<Encoded> {
-  const { length, numberOfChannels, sampleRate } = after;
+/** The cleaned clip at the chosen strength, as 16-bit WAV. If it would clip, all of it is turned down. */
+export async function encode(clip: Clip, noisyShare: number, onProgress: (share: number) => void): Promise<Encoded> {
+  let peak = 0;
+  for await (const part of mixedParts(clip, noisyShare, (share) => onProgress(share / 2))) {
+    for (const samples of channelsOf(part)) for (const sample of samples) peak = Math.max(peak, Math.abs(sample));
+  }
+  const gain = peak > 1 ? CEILING / peak : 1;
+
   const output = new Output({ format: new WavOutputFormat(), target: new BufferTarget() });
   const track = new AudioBufferSource({ codec: "pcm-s16" });
   output.addAudioTrack(track);
   await output.start();
+  for await (const part of mixedParts(clip, noisyShare, (share) => onProgress((1 + share) / 2))) {
+    for (const samples of channelsOf(part)) for (let i = 0; i < samples.length; i++) samples[i]! *= gain;
+    await track.add(part);
+  }
+  await output.finalize();
+  return { wav: new Blob([output.target.buffer!], { type: "audio/wav" }), loweredDb: -20 * Math.log10(gain) };
+}
 
-  let limitedSamples = 0;
+async function* mixedParts(
+  { before, after }: Clip,
+  noisyShare: number,
+  onProgress: (share: number) => void,
+): AsyncGenerator<AudioBuffer> {
+  const { length, numberOfChannels, sampleRate } = after;
   const partLength = 10 * sampleRate;
   for (let start = 0; start < length; start += partLength) {
     const part = new AudioBuffer({ length: Math.min(partLength, length - start), numberOfChannels, sampleRate });
-    for (let channel = 0; channel < numberOfChannels; channel++) {
-      const samples = part.getChannelData(channel);
+    channelsOf(part).forEach((samples, channel) => {
       after.copyFromChannel(samples, channel, start);
       mixInto(samples, before.getChannelData(channel).subarray(start), noisyShare);
-      for (const sample of samples) if (Math.abs(sample) > 1) limitedSamples++;
-    }
-    await track.add(part);
-    await new Promise((resume) => setTimeout(resume)); // lets the page draw
+    });
+    onProgress(start / length);
+    yield part;
+    if (!document.hidden) await new Promise((resume) => setTimeout(resume)); // lets the page draw
   }
-  await output.finalize();
-  return { wav: new Blob([output.target.buffer!], { type: "audio/wav" }), limitedSamples };
+}
+
+function channelsOf(audio: AudioBuffer): Float32Array<ArrayBuffer>[] {
+  return Array.from({ length: audio.numberOfChannels }, (_, channel) => audio.getChannelData(channel));
 }

@@ -1,62 +1,59 @@
 /** Loads the model, then joins the page's controls to the demo. */
 
-import exampleUrl from "../generated/example.wav?url";
 import { Demo } from "./demo";
-import { highestOrder, modelRate } from "./engine";
-import { onDrop, page, showProblem, showSettings } from "./page";
+import { highestOrder, startEngine } from "./engine";
+import { onDrop, onPress, page, showOrder, showProblem, showSettings } from "./page";
+import { isBusy, request } from "./requests";
 
-/** Run what the user asked for. A failure becomes a message on the page. */
-function attempt(action: () => Promise<void>): void {
-  page.problem.textContent = "";
-  action().catch(showProblem);
-}
-
-async function example(): Promise<File> {
-  const response = await fetch(exampleUrl).catch(() => undefined);
-  if (!response?.ok) throw new Error("The example could not be loaded. Check the connection, or choose a file.");
-  return new File([await response.blob()], "example.wav");
-}
+let demo: Demo | undefined;
+let droppedEarly: File[] = [];
 
 function connect(demo: Demo): void {
   page.choose.onclick = () => page.file.click();
   page.file.onchange = () => {
-    attempt(() => demo.open([...page.file.files!]));
+    demo.open([...page.file.files!]);
     page.file.value = ""; // so that the same file can be chosen again
   };
-  page.example.onclick = () => attempt(async () => demo.open([await example()]));
-  page.record.onclick = () => attempt(() => demo.toggleMicrophone());
+  onPress(page.example, () => demo.openExample());
+  onPress(page.record, () => demo.toggleMicrophone());
+  onPress(page.download, () => demo.download().catch(showProblem));
   page.play.onclick = () => demo.togglePlaying();
   page.position.oninput = () => demo.seek(page.position.valueAsNumber / 100);
-  page.order.onchange = () => attempt(() => demo.changeOrder());
-  page.download.onclick = () => attempt(() => demo.download());
+  page.order.onchange = () => demo.changeOrder();
+  page.result.onsubmit = (event) => event.preventDefault(); // Enter on a control
   page.result.oninput = () => {
     showSettings();
     demo.changeBlend();
   };
   demo.changeBlend();
+  addEventListener("beforeunload", (event) => {
+    if (demo.holdsUnsavedTake) event.preventDefault(); // the browser asks
+  });
 
   // A timer, because a hidden page gets no animation frames.
-  setInterval(() => demo.watchMicrophone().catch(showProblem), 500);
+  setInterval(() => demo.watchMicrophone(), 500);
   requestAnimationFrame(function draw() {
     demo.draw();
     requestAnimationFrame(draw);
   });
 }
 
-async function start(): Promise<Demo> {
-  try {
-    const demo = new Demo(new AudioContext({ sampleRate: await modelRate() }));
+async function start(): Promise<void> {
+  const load = async (): Promise<string> => {
+    demo = new Demo(new AudioContext({ sampleRate: await startEngine() }));
     connect(demo);
     page.sources.disabled = false;
-    return demo;
-  } finally {
-    page.status.textContent = "";
-  }
+    return "";
+  };
+  await request("Loading the model…", load, start);
+  demo?.open(droppedEarly.splice(0));
 }
 
 page.order.max = String(highestOrder);
-page.order.value = String(highestOrder);
-showSettings();
-const started = start();
-started.catch(showProblem);
-onDrop((files) => attempt(async () => (await started).open(files)));
+showOrder(highestOrder);
+onDrop((files) => {
+  if (demo) return demo.open(files);
+  droppedEarly = files;
+  if (!isBusy()) void start();
+});
+void start();

@@ -1,6 +1,6 @@
 /** The microphone: cleaned live, and recorded. */
 
-import { serveLive } from "./engine";
+import { chooseLiveOrder, serveLive } from "./engine";
 import workletUrl from "./worklet.ts?worker&url";
 
 const REMEDIES: Record<string, string> = {
@@ -22,6 +22,17 @@ async function openDevice(): Promise<MediaStream> {
   }
 }
 
+let failedLoads = 0;
+
+async function loadWorklet(context: AudioContext): Promise<void> {
+  try {
+    await context.audioWorklet.addModule(`${workletUrl}#${failedLoads}`); // a browser remembers an address that failed
+  } catch {
+    failedLoads++;
+    throw new Error("The recorder could not be loaded. Check the connection, and try again.");
+  }
+}
+
 export class Microphone {
   private readonly blocks: Float32Array[] = [];
   private samples = 0;
@@ -39,17 +50,25 @@ export class Microphone {
     source.connect(relay);
   }
 
-  static async open(context: AudioContext, onFailure: (error: unknown) => void): Promise<Microphone> {
+  /** `order` must be loaded. */
+  static async open(
+    context: AudioContext,
+    order: number,
+    signal: AbortSignal,
+    onFailure: (error: unknown) => void,
+  ): Promise<Microphone> {
     const device = await openDevice();
     try {
-      await context.audioWorklet.addModule(workletUrl);
+      await loadWorklet(context);
+      signal.throwIfAborted();
       const relay = new AudioWorkletNode(context, "relay", {
         channelCount: 1,
         channelCountMode: "explicit",
         numberOfOutputs: 2,
         outputChannelCount: [1, 1],
       });
-      await serveLive(relay, onFailure);
+      chooseLiveOrder(order);
+      serveLive(relay, onFailure);
       return new Microphone(device, context.createMediaStreamSource(device), relay);
     } catch (error) {
       for (const track of device.getTracks()) track.stop();
@@ -65,13 +84,13 @@ export class Microphone {
     return !this.device.active;
   }
 
-  /** Release the device, and return all that it heard. */
-  close(): AudioBuffer {
+  /** Release the device, and return all that it heard, if anything. */
+  close(): AudioBuffer | undefined {
     for (const track of this.device.getTracks()) track.stop();
     this.source.disconnect();
     this.relay.disconnect();
     this.relay.port.postMessage(null);
-    if (!this.samples) throw new Error("Nothing was recorded. Try again, and speak before you stop.");
+    if (!this.samples) return undefined;
 
     const recording = this.relay.context.createBuffer(1, this.samples, this.relay.context.sampleRate);
     let written = 0;

@@ -15,6 +15,7 @@ export const page = {
   status: element("status", HTMLElement),
   progress: element("progress", HTMLProgressElement),
   problem: element("problem", HTMLElement),
+  retry: element("retry", HTMLButtonElement),
   result: element("result", HTMLElement),
   name: element("name", HTMLElement),
   before: element("before", HTMLCanvasElement),
@@ -44,9 +45,15 @@ export function noisyShare(): number {
 
 export function showSettings(): void {
   const limit = maxAttenuation();
-  page.strengthText.textContent = limit === Infinity ? "full" : `up to ${limit} dB less noise`;
+  const between = limit ? `up to ${limit} dB less noise` : "off";
+  page.strengthText.textContent = limit === Infinity ? "full" : between;
   page.strength.ariaValueText = page.strengthText.textContent;
   page.orderText.textContent = `${page.order.value} of ${page.order.max}`;
+}
+
+export function showOrder(order: number): void {
+  page.order.valueAsNumber = order;
+  showSettings();
 }
 
 function clock(seconds: number): string {
@@ -67,7 +74,10 @@ export function showText(target: HTMLElement, text: string): void {
   if (target.textContent !== text) target.textContent = text;
 }
 
-export function showProblem(error: unknown): void {
+/** An empty text clears the last one. */
+export function showProblem(error: unknown, retry?: () => void): void {
+  page.retry.hidden = !retry;
+  page.retry.onclick = retry ?? null;
   page.problem.textContent = error instanceof Error ? error.message : String(error);
 }
 
@@ -75,6 +85,11 @@ export function saveAs(content: Blob, name: string): void {
   const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(content), download: name });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+/** A double click counts once. */
+export function onPress(button: HTMLButtonElement, action: () => void): void {
+  button.onclick = (event) => void (event.detail < 2 && action());
 }
 
 export function onDrop(take: (files: File[]) => void): void {

@@ -1,6 +1,7 @@
 /** What the listener hears: a blend of before and after, from a clip or from the microphone. */
 
 const FADE_SECONDS = 0.01;
+const END_SECONDS = 0.1; // so little of a clip is not worth playing
 
 export class Mixer {
   readonly before: GainNode;
@@ -56,6 +57,12 @@ export class Player {
       source.start(this.startTime, this.startPosition);
       this.sources.push(source);
     }
+  }
+
+  /** From where it stands, or from the start if that is the end. */
+  resume(clip: Clip): void {
+    if (this.position > clip.before.duration - END_SECONDS) this.rewind();
+    this.play(clip);
   }
 
   pause(): void {

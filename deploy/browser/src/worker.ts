@@ -13,7 +13,9 @@ async function download(url: string): Promise<Model> {
     if (!response.ok) throw new Error(`HTTP status ${response.status}`);
     return await Model.load(await response.arrayBuffer());
   } catch (error) {
-    throw new Error(`The model could not be loaded (${error}). Check the connection and reload the page.`);
+    models.delete(url); // so that the next request tries again
+    console.error(error);
+    throw new Error("The model could not be loaded. Check the connection.");
   }
 }
 
@@ -44,8 +46,7 @@ const service = {
     return proxy((await model(url)).stream());
   },
 
-  async chooseLiveModel(url: string): Promise<void> {
-    await model(url);
+  chooseLiveModel(url: string): void {
     wantedLiveUrl = url;
   },
 

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import av
 import numpy as np
 import onnxruntime
 import soundfile as sf
@@ -26,8 +27,29 @@ signals = {
     "damaged": np.where(np.arange(length) == 1000, np.nan, stereo[:, 0]),
     "expected": enhance(stereo, rate, "taerband", channels="each"),
     "expected-order1-12dB": enhance(stereo, rate, "taerband", channels="each", order=1, max_attenuation=12),
+    "loud": 1.6 * stereo[:, 0] / np.abs(enhance(stereo[:, 0], rate, "taerband")).max(),
 }
 for name, signal in signals.items():
     sf.write(folder / f"{name}.wav", signal, rate, "FLOAT")
 sf.write(folder / "microphone.wav", hiss, rate)
 sf.write(folder / "long.flac", np.zeros(21 * 60 * 8000, np.int16), 8000)
+(folder / "empty.wav").write_bytes(b"")
+
+
+def encode(name, codec, signal, muxing=None, **options):
+    with av.open(folder / name, "w", container_options=muxing or {}) as output:
+        track = output.add_stream(codec, rate, layout="mono", **options)
+        frame = av.AudioFrame.from_ndarray(signal[None], "flt", "mono")
+        frame.rate, frame.pts = rate, 0
+        output.mux([*track.encode(frame), *track.encode()])
+
+
+# The first frame is tiny and the rest are large, so a length guessed from the first is several times too long.
+late_hiss = np.concatenate([np.zeros(rate, np.float32), hiss])
+variable = {"bit_rate": 256_000, "options": {"abr": "1"}}
+encode("no-length.mp3", "libmp3lame", late_hiss, {"write_xing": "0"}, **variable)
+encode("with-length.mp3", "libmp3lame", late_hiss, **variable)
+encode("lossless.m4a", "alac", hiss)
+with av.open(folder / "silent-film.mp4", "w") as film:
+    picture = film.add_stream("mpeg4", 5, width=32, height=32)
+    film.mux([*picture.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))), *picture.encode()])

@@ -13,6 +13,13 @@ export const CHROMIUM_FLAGS = [
   `--use-file-for-fake-audio-capture=${fixture("microphone.wav")}`,
 ];
 
+export const FIREFOX = process.env["FIREFOX"] ?? which.sync("firefox", { nothrow: true }) ?? undefined;
+export const FIREFOX_PREFERENCES = {
+  "media.navigator.streams.fake": true,
+  "media.navigator.permission.disabled": true,
+  "dom.disable_beforeunload": false,
+};
+
 /** The channels, from -1 to 1. */
 export function readWav(path: string): Float32Array[] {
   const wav = new wavefile.WaveFile(readFileSync(path));

@@ -1,0 +1,162 @@
+/** One request is current at a time, no recording is lost unasked, and a failed fetch can be tried again. */
+
+import { expect, type Page } from "@playwright/test";
+import { readFileSync } from "node:fs";
+import { button, choose, download, drop, expectDownloadToEqual, expectResult, test } from "./driving";
+import { fixture } from "./support";
+
+declare global {
+  var release: (() => Promise<unknown>) | undefined;
+}
+
+/** The next decoding, or the next opening of the microphone, ends only when the returned function is called. */
+async function holdBack(page: Page, step: "decodeAudioData" | "getUserMedia"): Promise<() => Promise<void>> {
+  await expect(button(page, "Choose a file")).toBeEnabled();
+  await page.evaluate((step) => {
+    const owner: any = step === "getUserMedia" ? MediaDevices.prototype : BaseAudioContext.prototype;
+    const real = owner[step];
+    globalThis.release = undefined;
+    owner[step] = function (input: unknown) {
+      owner[step] = real;
+      const result = real.call(this, input);
+      return new Promise((resolve) => (globalThis.release = () => (resolve(result), result)));
+    };
+  }, step);
+  return async () => {
+    await page.evaluate(() => release!().then(() => undefined));
+    await page.waitForTimeout(500); // what must not happen would begin at once
+  };
+}
+
+const held = (page: Page): Promise<unknown> => page.waitForFunction(() => globalThis.release !== undefined);
+
+async function record(page: Page): Promise<void> {
+  await button(page, "Use the microphone").click();
+  await expect(button(page, "Stop recording")).toBeVisible();
+  await expect(page.locator("#time")).toHaveText(/^0:(?!00)\d\d$/);
+}
+
+/** Runs `action`, answers the question that it must raise, and returns that question's kind. */
+async function answer(page: Page, reply: "accept" | "dismiss", action: () => Promise<unknown>): Promise<string> {
+  const asked = page.waitForEvent("dialog").then(async (dialog) => (await dialog[reply](), dialog.type()));
+  await action();
+  return asked;
+}
+
+const reload = (page: Page): Promise<unknown> => page.evaluate(() => void setTimeout(() => location.reload()));
+
+test.beforeEach(async ({ context, browserName }) => {
+  if (browserName === "chromium") await context.grantPermissions(["microphone"]);
+});
+
+test("a slow file says that it is being read, and yields to a later file or the microphone", async ({ page }) => {
+  let finish = await holdBack(page, "decodeAudioData");
+  await choose(page, "hiss.wav");
+  await expect(page.getByRole("status")).toHaveText("Reading “hiss.wav”…");
+  await held(page);
+  await choose(page, "stereo.wav");
+  await expectResult(page, "stereo.wav");
+  await finish();
+  await expectResult(page, "stereo.wav");
+  await expectDownloadToEqual(page, "expected.wav");
+
+  finish = await holdBack(page, "decodeAudioData");
+  await choose(page, "hiss.wav");
+  await held(page);
+  await record(page);
+  await finish();
+  await expect(page.getByRole("status")).toContainText("Listening");
+  await expect(page.getByRole("heading", { name: "Microphone" })).toBeVisible();
+});
+
+test("a microphone that is allowed late yields to a later file, and is released", async ({ page }) => {
+  const finish = await holdBack(page, "getUserMedia");
+  await button(page, "Use the microphone").click();
+  await held(page);
+  await choose(page, "stereo.wav");
+  await expectResult(page, "stereo.wav");
+  await finish();
+  await expect.poll(() => page.evaluate(async () => ((await release!()) as MediaStream).active)).toBe(false);
+  await expectResult(page, "stereo.wav");
+});
+
+test("a take is never lost without a question, until it is saved", async ({ page }) => {
+  let questions = 0;
+  page.on("dialog", () => questions++);
+  await record(page);
+  await button(page, "Stop recording").dblclick();
+  await expectResult(page, "recording");
+  expect(questions).toBe(0);
+
+  const file = readFileSync(fixture("damaged.wav"));
+  expect(await answer(page, "dismiss", () => button(page, "Use the microphone").click())).toBe("confirm");
+  expect(await answer(page, "dismiss", () => button(page, "Try an example").click())).toBe("confirm");
+  expect(await answer(page, "dismiss", () => drop(page, "other.wav", file))).toBe("confirm");
+  await expectResult(page, "recording");
+  // What fails replaces nothing, so the take is still guarded.
+  await answer(page, "accept", () => drop(page, "notes.txt", Buffer.from("No sound.")));
+  await expect(page.getByRole("alert")).toContainText("holds no audio");
+  await answer(page, "dismiss", () => button(page, "Use the microphone").click());
+
+  expect((await download(page))[0]!.length).toBeGreaterThanOrEqual(48000);
+  await drop(page, "other.wav", file);
+  await expectResult(page, "other.wav");
+  expect(questions).toBe(5);
+});
+
+test("leaving asks first, during a take and after it", async ({ page }) => {
+  await record(page);
+  expect(await answer(page, "dismiss", () => reload(page))).toBe("beforeunload");
+  await button(page, "Stop recording").click();
+  await expectResult(page, "recording");
+  expect(await answer(page, "dismiss", () => reload(page))).toBe("beforeunload");
+  await expectResult(page, "recording");
+});
+
+test("after Back, the sliders agree with their labels", async ({ page }) => {
+  await choose(page, "damaged.wav");
+  await page.getByLabel("Strength").fill("12");
+  await page.getByLabel("Order").fill("1");
+  await page.goto("about:blank");
+  await page.goBack();
+  await choose(page, "stereo.wav");
+  await expectResult(page, "stereo.wav");
+  // A browser either keeps the whole page or loads it anew.
+  const kept = (await page.getByLabel("Order").inputValue()) === "1";
+  await expect(page.getByLabel("Strength")).toHaveValue(kept ? "12" : "42");
+  await expect(page.locator(".settings span")).toHaveText(
+    kept ? ["up to 12 dB less noise", "1 of 3"] : ["full", "3 of 3"],
+  );
+  await expectDownloadToEqual(page, kept ? "expected-order1-12dB.wav" : "expected.wav");
+});
+
+test("a start that fails is reported, whichever file is missing, and a retry works", async ({ page, context }) => {
+  await expect(button(page, "Choose a file")).toBeEnabled();
+  for (const [attempt, part] of ["worker-*.js", "*.onnx", "*.wasm"].entries()) {
+    await context.route(`**/${part}`, (route) => route.abort());
+    await (attempt ? button(page, "Try again").click() : page.reload());
+    await expect(page.getByRole("alert")).toHaveText("The model could not be loaded. Check the connection.");
+    await expect(page.getByRole("status")).toHaveText("");
+    await context.unrouteAll();
+  }
+  await button(page, "Try again").click();
+  await choose(page, "damaged.wav");
+  await expectResult(page, "damaged.wav");
+});
+
+test("an order that fails to load leaves slider and result as they were, and a retry works", async ({
+  page,
+  context,
+}) => {
+  await choose(page, "stereo.wav");
+  await expectResult(page, "stereo.wav");
+  await context.route("**/*.onnx", (route) => route.fulfill({ status: 503 }), { times: 1 });
+  await page.getByLabel("Order").fill("1");
+  await expect(page.getByRole("alert")).toContainText("could not be loaded");
+  await expect(page.getByLabel("Order")).toHaveValue("3");
+  await expectDownloadToEqual(page, "expected.wav");
+  await button(page, "Try again").click();
+  await page.getByLabel("Strength").fill("12");
+  await expect(page.locator("#order-text")).toHaveText("1 of 3");
+  await expectDownloadToEqual(page, "expected-order1-12dB.wav");
+});
