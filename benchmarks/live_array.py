@@ -1,4 +1,4 @@
-"""A live array against the mono model, by STOI, when the talker changes, a microphone fails, or an hour passes."""
+"""An array against the mono model, by STOI, when the talker changes, a microphone fails, or an hour passes."""
 
 from argparse import ArgumentParser
 from collections.abc import Callable, Sequence
@@ -18,14 +18,34 @@ from taer_brain.simulation.rooms.distant import Distant
 
 TURN = 8 * RATE
 SPANS = (0, 2, 4, 8)  # seconds after a change
-FAULTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+Fault = Callable[[np.ndarray], np.ndarray]
+
+
+def failing(fault: Fault, share: float = 0) -> Fault:
+    """The first channel fails after this share of the scene."""
+
+    def harm(x: np.ndarray) -> np.ndarray:
+        start, harmed = int(share * len(x)), x.copy()
+        harmed[start:, 0] = fault(x[start:, 0])
+        return harmed
+
+    return harm
+
+
+def white(x: np.ndarray, db: float) -> np.ndarray:
+    return np.random.default_rng(0).normal(0, x.std() * 10 ** (db / 20), len(x))
+
+
+FAULTS: dict[str, Fault] = {
     "No fault": lambda x: x,
-    "The first channel dead": lambda x: np.c_[0 * x[:, 0], x[:, 1:]],
+    "The first channel dead or stuck": failing(lambda x: 0 * x + 0.5),
+    "The first channel hissing, 20 dB under the sound": failing(lambda x: white(x, -20)),
+    "The first channel roaring, 20 dB over it, from half-way": failing(lambda x: white(x, 20), 0.5),
+    "One sample of 1e9 in the first channel": failing(lambda x: np.r_[1e9, x[1:]], 0.25),
+    "The first channel clipped": failing(lambda x: x.clip(-x.std() / 2, x.std() / 2)),
+    "The first channel inverted": failing(np.negative),
     "The last channel dead": lambda x: np.c_[x[:, :-1], 0 * x[:, 0]],
-    "The last a copy of the first": lambda x: np.c_[x[:, :-1], x[:, 0]],
     "All copies of the first": lambda x: x[:, [0] * x.shape[1]],
-    "The first channel clipped": lambda x: np.c_[x[:, 0].clip(-x[:, 0].std() / 2, x[:, 0].std() / 2), x[:, 1:]],
-    "The first channel inverted": lambda x: np.c_[-x[:, 0], x[:, 1:]],
     "After 5 s of digital silence": lambda x: np.pad(x, ((5 * RATE, 0), (0, 0))),
 }
 
@@ -40,14 +60,18 @@ def gain(output: np.ndarray, mono: np.ndarray, dry: np.ndarray, part: slice = sl
 
 
 def faults(utterances: Sequence[Utterance], rooms: Distant, model: Model) -> None:
-    gains: dict[str, list[float]] = {name: [] for name in FAULTS}
+    """A file gets the array model, and is compared with the offline mono model."""
+    gains: dict[str, list[tuple[float, float]]] = {name: [] for name in FAULTS}
     for name, dry, _ in utterances:
         x = rooms.record([dry], generator(0, name, 0, 0)).noisy
-        mono = enhance(x[:, 0], model=model)
+        live_mono, file_mono = enhance(x[:, 0], model=model), enhance(x[:, 0])
         for fault, harm in FAULTS.items():
-            gains[fault].append(gain(live(harm(x), model)[-len(dry) :], mono, dry))
+            streamed = live(harm(x), model)[-len(dry) :]
+            recorded = enhance(harm(x), channels="beamform", second_pass=True)[-len(dry) :]
+            gains[fault].append((gain(streamed, live_mono, dry), gain(recorded, file_mono, dry)))
     for fault, found in gains.items():
-        print(f"| {fault} | {np.mean(found):+.3f} |", flush=True)
+        in_stream, in_file = np.mean(found, 0)
+        print(f"| {fault} | {in_stream:+.3f} | {in_file:+.3f} |", flush=True)
 
 
 def changes(utterances: Sequence[Utterance], rooms: Distant, model: Model) -> None:
@@ -84,7 +108,7 @@ def main() -> None:
     parser.add_argument("--only", choices=("faults", "changes", "hour"))
     options = parser.parse_args()
     (utterances, rooms), model = load_rooms(options), load_model(options.model)
-    print("| Case | STOI above the mono model on a good channel |\n|---|---|")
+    print("STOI above the mono model on a good channel\n\n| Case | Live | File |\n|---|---|---|")
     for case in (faults, changes, hour):
         if options.only in (None, case.__name__):
             case(utterances, rooms, model)
