@@ -1,6 +1,4 @@
 /* A whole signal: all frames are heard, then corrected last to first, then spoken. */
-#include <string.h>
-
 #include "chain.h"
 
 struct whole {
@@ -39,7 +37,6 @@ static void run(struct whole *w, const float *in, float *out, size_t length, siz
         const size_t count = t == 0 ? 0 : total - done < step ? total - done : step;
         read_hop(w->heard, step, in, t * step, total);
         taer_speak(chain, &w->frames[t * channels], w->spoken);
-        memset(w->spoken + count, 0, (step - count) * sizeof *out);
         taer_link(&chain->link, w->heard, w->spoken);
         for (size_t i = 0; i < count; i++) out[done++] = w->spoken[i];
     }

@@ -75,6 +75,16 @@ class Linked(_Joined):
             self.link = NativeLink(live, rate, len(lanes))
         else:
             self.link = Link(len(lanes), self.hop)
+        self.missing = 0  # samples, to a whole hop
+
+    def put(self, x: np.ndarray, last: bool) -> None:
+        # The C library is not told where a stream ends, and so links a whole last hop. This gives its result.
+        self.missing = (self.missing - len(x)) % self.hop
+        super().put(np.pad(x, ((0, self.missing), (0, 0))) if last else x, last)
+
+    def take(self) -> np.ndarray:
+        y = super().take()
+        return y[: len(y) - self.missing] if self.last else y
 
     def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.link(x, y)

@@ -149,12 +149,13 @@ def test_the_limit_holds_from_the_start_and_glides_as_in_python(drive):
 def test_channels_are_linked_as_in_numpy(monkeypatch, drive, noisy, name, block, rate):
     """Two hold one voice, the third another, and the last is dead."""
     monkeypatch.setattr("taer_brain.runtime.channels.core", lambda: None)
-    voice = noisy[8000 : 8000 + 90 * rate // 100 + 7 * (block == 0)]
+    voice = noisy[8000 : 8000 + 90 * rate // 100 + 77]
     x = np.stack([voice, -0.1 * voice, voice[::-1], voice], 1) + hiss(len(voice), 4) / 10
     x[:, 3] = 0
     y, model = drive(name, x, rate, block=block)[0], Eager(checkpoint(name))
     linked, apart = (enhance(x, rate, model, channels=mode) for mode in ("linked", "each"))
     assert max(error_db(y[:, channel], linked[:, channel]) for channel in range(3)) < CLOSE_DB
+    assert error_db(y[-77:], linked[-77:]) < CLOSE_DB
     assert error_db(y[:, 1], apart[:, 1]) > -30
     assert not y[:, 3].any()
 
