@@ -15,13 +15,14 @@ TINY = 1e-30
 LOUD, QUIET = 16, 1 / 32  # against the other channels
 OVER_VOICE = 4  # what is loud or a spike must also be so far over the speech
 STUCK = 1e-9  # what varies, against the offset
-SPIKE_CREST = 40  # a hop's highest sample against its mean; speech and noise stay under 25
+SPIKE_CREST = 64  # a hop's highest sample against its mean; only the sharpest plosives come near
 SPEECH_SHARE = 0.4  # of a channel's input, that the model keeps
 POOR_SHARE = 0.04  # of the best channel's share
 PEAK_MEMORY, VOICE_MEMORY, SHARE_MEMORY = 0.95, 0.998, 0.85  # what stays after a hop
+DEAD_HOPS = 3  # sound channels do not leave digital silence on the same sample
 BAN_HOPS = 300
 MERIT_MEMORY, CLEARLY_BETTER = 0.998, 1.5  # for the choice of a reference in place of the first channel
-PATIENCE_HOPS = 10  # for which a recording's reference may be poor
+PATIENCE_HOPS = 10  # of speech, in which a recording's reference may be poor
 
 
 class Verdict(NamedTuple):
@@ -37,19 +38,21 @@ class Screen:
 
     def __init__(self, channels: int) -> None:
         self.voice = 0.0  # the power of the loudest recent speech, in any channel
-        self.peaks, self.highest, self.shares = np.zeros((3, channels))
+        self.hears_speech = False
+        self.peaks, self.highest, self.shares, self.still_hops = np.zeros((4, channels))
         self.voiceless, self.noisy, self.drowning, self.ringing = np.zeros((4, channels), bool)
 
     def learn(self, x: np.ndarray, y: np.ndarray) -> None:
         """A hop, and what the mono model made of each channel, which it heard `without_spikes`."""
         given, kept = x.var(0, np.float64), np.square(y, dtype=np.float64).mean(0)
         # The model takes seconds to forget a huge burst, and meanwhile gives out more than it gets.
-        self.ringing = kept > LOUD * np.maximum(given, self.peaks) + TINY
+        self.ringing = kept > LOUD * np.maximum(given, self.peaks) + QUIET * self.voice + TINY
         shares = np.minimum(kept / (given + TINY), 1) * (given > 0) * ~self.ringing
         self.shares = SHARE_MEMORY * self.shares + (1 - SHARE_MEMORY) * shares
         self.voice *= VOICE_MEMORY
         speaking = shares > SPEECH_SHARE
-        if speaking.any():  # through a pause, what was found holds
+        self.hears_speech = bool(speaking.any())
+        if self.hears_speech:  # through a pause, what was found holds
             speech = given[speaking].max()
             peak = max(speech, self.peaks[speaking].max())
             self.voice = max(self.voice, speech)
@@ -70,10 +73,11 @@ class Screen:
         loud = powers > np.maximum(LOUD * others, OVER_VOICE * self.voice)
         spike = (highest > SPIKE_CREST * powers) & (highest > OVER_VOICE * np.maximum(others_highest, self.voice))
         outburst = (loud | spike) & (others > 0)
-        harmful = outburst | (still & ~still.all()) | self.drowning | self.ringing
+        self.still_hops = (self.still_hops + 1) * (still & ~still.all())
+        harmful = outburst | (self.still_hops >= DEAD_HOPS) | self.drowning
         self.peaks = np.maximum(PEAK_MEMORY * self.peaks, powers * ~outburst)
         self.highest = np.maximum(PEAK_MEMORY * self.highest, highest * ~harmful)
-        return Verdict(harmful, harmful | self.noisy, harmful | self.voiceless)
+        return Verdict(harmful, harmful | self.noisy | self.ringing, harmful | self.voiceless)
 
 
 class LiveChoice:
@@ -107,11 +111,13 @@ def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
     `x` is (samples, channels) at 16 kHz, and `y` what the mono model made of each channel.
     """
     hops = [(x[start : start + HOP], y[start : start + HOP]) for start in range(0, len(x) - HOP + 1, HOP)]
-    screen, verdicts = Screen(x.shape[1]), np.zeros((len(hops), 3, x.shape[1]), bool)
-    for number, (heard, cleaned) in enumerate(hops):
+    screen = Screen(x.shape[1])
+    harmful, poor = np.zeros((2, x.shape[1]), int)  # in so many hops
+    for heard, cleaned in hops:
         screen.learn(heard, cleaned)
-        verdicts[number] = screen.judge(heard)
-    harmful, _, poor = verdicts.sum(0)
+        verdict = screen.judge(heard)
+        harmful += verdict.harmful
+        poor += verdict.poor & screen.hears_speech
     faults = np.maximum(poor - PATIENCE_HOPS, 0) + harmful
     if faults[reference] > faults.min():
         reference = int(np.argmax(np.square(y, dtype=np.float64).sum(0) * (faults == faults.min())))
@@ -123,11 +129,12 @@ def _reference_first(reference: int, usable: np.ndarray) -> list[int]:
 
 
 def without_spikes(x: np.ndarray, hop: int) -> np.ndarray:
-    """(samples, channels), less the samples that tower over their hop. One of them can deafen the model for seconds."""
+    """(samples, channels), less the samples that tower over their hop. One can deafen the model for seconds."""
     hops = np.pad(x, ((0, -len(x) % hop), (0, 0))).reshape(-1, hop, x.shape[1])
     middle = np.median(hops, 1, keepdims=True)
     squares = np.square(hops - middle, dtype=np.float64)
-    spiking = squares.max(1, keepdims=True) > SPIKE_CREST * squares.mean(1, keepdims=True)
+    highest = squares.max(1, keepdims=True)
+    spiking = (highest > SPIKE_CREST * squares.mean(1, keepdims=True)) & (highest > 2 * _most_of_others(highest))
     if not spiking.any():
         return x
     towering = spiking & (squares > SPIKE_CREST * np.median(squares, 1, keepdims=True))
@@ -135,5 +142,7 @@ def without_spikes(x: np.ndarray, hop: int) -> np.ndarray:
 
 
 def _most_of_others(values: np.ndarray) -> np.ndarray:
-    second, first = np.sort(values)[-2:]
+    """For each channel, on the last axis."""
+    ranked = np.sort(values)
+    first, second = ranked[..., -1:], ranked[..., -2:-1]
     return np.where(values == first, second, first)

@@ -6,6 +6,7 @@ import pytest
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.runtime import Stream, enhance
+from taer_brain.spatial.faults import choose_channels
 from tests.support import LIVE, distant, hiss, level_db, si_snr, stoi
 
 SAMPLES = 48000
@@ -80,6 +81,11 @@ def test_a_live_array(room, voice, fault, channel, start):
 def test_a_recorded_array(room, voice, fault, channel, start):
     options = {"model": "taerband-foa"} if fault != "dead" else {"channels": "beamform"}
     assert_no_worse(enhance(harmed(room[0], fault, channel, start), **options), room[2], room[3], voice)
+
+
+def test_digital_silence_is_no_fault(pair):
+    x = np.stack([np.pad(pair[:, side], (8159 + 2 * side, 8001 - 2 * side)) for side in (0, 1)], 1)
+    assert choose_channels(x, enhance(x, model=LIVE, channels="each"), 0) == [0, 1]
 
 
 def test_the_talker_is_not_lost_where_the_reference_changes(pair, voice):
