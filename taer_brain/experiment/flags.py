@@ -36,7 +36,7 @@ def split_flags(arguments: Sequence[str]) -> dict[str, str | None]:
 def checked(values: Mapping[str, Any], classes: Sequence[type[Settings]]) -> dict[str, Any]:
     """Those of the values that a class declares, as plain data of its type. Paths come back absolute."""
     plain = {key: value for key, value in values.items() if not tagged_yaml.tags(value)}
-    typed = {}
+    typed: dict[str, Any] = {}
     for one in classes:
         own = {key: plain[key] for key in one.model_fields if key in plain}
         typed |= one(**own).model_dump(mode="json", include=set(own))

@@ -68,7 +68,8 @@ def inputs(run: Run) -> list[Path]:
 
 def _idle(run: Run) -> dict[str, str]:
     """The keys that the other settings leave without effect, each with the reason and the remedy."""
-    options, idle = run.resolved | run.run_options, {}
+    options = run.resolved | run.run_options
+    idle: dict[str, str] = {}
     for switch, keys in _BELONG_TO.items():
         if not options.get(switch):
             idle |= dict.fromkeys(keys, f"it belongs to --{switch}; pass that too")

@@ -99,7 +99,7 @@ def upload(
         if revision:
             api.create_branch(address.repo_id, branch=revision, exist_ok=True)
         with TemporaryDirectory() as copy:
-            for name in (SETTINGS_FILE, WEIGHTS_FILE, *code):
+            for name in (Path(SETTINGS_FILE), Path(WEIGHTS_FILE), *code):
                 Path(copy, name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(folder / name, Path(copy, name))
             card = (folder / CARD_FILE).read_bytes().replace(SOURCE_IN_CARD.encode(), f'"{address.repo_id}"'.encode())

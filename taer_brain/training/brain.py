@@ -31,6 +31,8 @@ class TaErBrain(ResumableBrain):
     After each best validation the main process writes `<output_folder>/model`.
     """
 
+    compile: bool
+
     def __init__(
         self,
         modules: Mapping[str, Any] | None = None,
