@@ -78,6 +78,7 @@ def test_each_model_file_fits_evaluates_and_serves_speechbrain(tmp_path, name, o
     assert 0 < loss < 0.1
     assert stored(tmp_path) == before
     x = torch.from_numpy(hiss(2, 1000))
+    brain.model.requires_grad_(False)  # as SpeechBrain does; with gradients, some layers add in another order
     assert torch.equal(WaveformEnhancement.from_hparams(str(tmp_path / "model")).enhance_batch(x), brain.model(x))
 
 
