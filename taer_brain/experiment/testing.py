@@ -152,7 +152,7 @@ class Tester:
             "notes": self.notes,
             **self.scorer.description(),
         }
-        results.write_csv(self.output / "results.csv", by_system, metrics)
+        results.write_csv(self.output / "results.csv", by_system, metrics, self.sources)
         write_json(self.output / "results.json", report, overwrite=True, sources=self.sources)
         by_group = {f"{group}: {system}": s["mean"] for group, own in groups.items() for system, s in own.items()}
         if by_group:

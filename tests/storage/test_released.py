@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from taer_brain import TaErEnhancer, run_recipe
-from taer_brain.evaluation.results import read_files
+from taer_brain.evaluation.results import read_results
 from taer_brain.runtime import enhance, load_model
 from tests.support import hiss, logged
 
@@ -44,7 +44,7 @@ def test_a_run_resumes_with_the_defaults_that_it_began_with(tmp_path):
 def test_a_model_folder_and_results_of_the_second_release_open():
     enhanced = TaErEnhancer.from_hparams(SECOND / "model").enhance_batch(torch.from_numpy(hiss(1, 1600)))
     np.testing.assert_allclose(enhanced[0], np.load(SECOND / "output.npy"), atol=1e-5)
-    assert [list(scores) for scores in read_files(SECOND / "results.json").values()] == [["si_snr"]] * 4
+    assert [list(scores) for scores in read_results(SECOND / "results.json").files.values()] == [["si_snr"]] * 4
 
 
 @pytest.mark.parametrize("own_file", [False, True])
