@@ -12,7 +12,7 @@ from taer_brain.cli.options import count, names, require_extension
 from taer_brain.cli.recognition import add_recogniser, add_transcripts, recogniser_name, transcript_files, true_texts
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.metrics import ASR_METRICS, METRICS
-from taer_brain.files import Name, check_output, protect_inputs, write_json
+from taer_brain.files import check_output, protect_inputs, write_json
 
 if TYPE_CHECKING:
     from taer_brain.evaluation.pairing import Match
@@ -54,7 +54,7 @@ def _metrics(options: Namespace) -> list[str]:
     return metrics
 
 
-def _check_outputs(options: Namespace, sources: Sequence[Name]) -> None:
+def _check_outputs(options: Namespace, sources: Sequence[Path | None]) -> None:
     for path, *extensions in ((options.json, ".json"), (options.csv, ".csv"), (options.report, ".html", ".htm")):
         if path:
             require_extension(path, *extensions)
@@ -64,7 +64,7 @@ def _check_outputs(options: Namespace, sources: Sequence[Name]) -> None:
         require("--report", "matplotlib")
         from taer_brain.evaluation.report import media_folder
 
-        protect_inputs([media_folder(options.report)], sources)
+        protect_inputs([media_folder(options.report)], [path for path in sources if path and path.is_file()])
 
 
 def _score(scorer: "Scorer", matches: Sequence["Match"], texts: Sequence[str | None]) -> list["Scores"]:
@@ -86,6 +86,7 @@ def run(options: Namespace) -> None:
     others = {name: beside(matches, folder, anchors) for name, folder in folders.items() if folder}
     sources = [file for pair in chain(matches, *others.values()) for file in (pair.estimate, pair.reference)]
     sources += transcript_files(options.transcripts)
+    sources += [options.estimate, options.reference, options.transcripts, *folders.values()]
     _check_outputs(options, sources)
     texts = true_texts(options.transcripts, options, matches) if options.transcripts else [None] * len(matches)
     scorer = Scorer(

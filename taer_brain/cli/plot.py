@@ -67,6 +67,7 @@ def _orders(options: Namespace) -> None:
         require_extension(options.json, ".json")
     matches = [m for m in match(options.noisy, options.clean) if m.id.startswith(options.prefix)]
     recordings = [file for pair in matches for file in (pair.estimate, pair.reference)]
+    recordings += [options.noisy, options.clean]
     for output in filter(None, (options.output, options.json)):
         check_output(output, overwrite=True, sources=recordings)
         protect_inputs([output], options.model or [])

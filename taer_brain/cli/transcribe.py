@@ -79,10 +79,12 @@ def run(options: Namespace) -> None:
     if options.overwrite and not (options.srt or options.json):
         raise InputError("--overwrite has nothing to replace; add --srt, or leave it out")
     files = _find(options.inputs)
+    folders = [path for path in options.inputs if path.is_dir()]
+    sources = [*files, *folders]
     subtitles = _subtitle_files(files, options.srt, options.overwrite)
     if options.json:
         require_extension(options.json, ".json")
-        check_output(options.json, overwrite=True, sources=files)
+        check_output(options.json, overwrite=True, sources=sources)
     for file, target in subtitles.items():
         check_output(target, overwrite=True, sources=[file])
     model = runtime_model(options, options.channels)
@@ -103,9 +105,9 @@ def run(options: Namespace) -> None:
             records.append(_record(file, segments))
         if options.srt:
             overwrite = options.overwrite or _names_a_file(options.srt)
-            write_text(subtitles[file], as_srt(segments), overwrite=overwrite, sources=[file])
+            write_text(subtitles[file], as_srt(segments), overwrite=overwrite, sources=[file, *folders])
     if options.json and records:
         heading = {"format_version": FORMAT_VERSION, "asr_model": recogniser_name(options)}
-        write_json(options.json, heading | {"files": records, "failed": failed}, overwrite=True, sources=files)
+        write_json(options.json, heading | {"files": records, "failed": failed}, overwrite=True, sources=sources)
     if failed:
         sys.exit(f"{len(failed)} of {len(files)} file(s) failed")

@@ -97,7 +97,7 @@ def run(options: Namespace) -> None:
     spoken = {pair.estimate: text for pair, text in texts if pair.estimate and text}
     left_out = {str(pair.estimate): "it has no transcript" for pair in matches if pair.estimate not in spoken}
     _require_two(spoken)
-    sources = [*spoken, *tables]
+    sources = [options.audio, transcripts, *spoken, *tables]
     if options.json:
         require_extension(options.json, ".json")
         check_output(options.json, overwrite=True, sources=sources)

@@ -16,7 +16,7 @@ from taer_brain.runtime.channels import mixing_weights
 from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import ModelSource, locate, or_default
+from taer_brain.storage.sources import WEIGHTS_FILE, ModelSource, locate, or_default
 
 CARD = """---
 library_name: speechbrain
@@ -70,7 +70,8 @@ class FrontEnd(nn.Module):
         """Write the weights as they are now, as a model folder. The attenuation limit is not part of it."""
         folder = Path(folder).expanduser()
         protect_inputs([folder], [self._source])
-        storage.save(folder, self.model, self._blueprint, CARD, code_folder=str(self._source))
+        sources = [self._source, self._source / WEIGHTS_FILE]
+        storage.save(folder, self.model, self._blueprint, CARD, code_folder=self._source, sources=sources)
 
     def forward(self, wavs: Tensor, wav_lens: Tensor | None = None) -> Tensor:
         """`wav_lens` are relative, as in SpeechBrain. Padding comes back as zeros."""
