@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
 from taer_brain.cli.options import add_model, count, runtime_model
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
-from taer_brain.files import protect_inputs
+from taer_brain.files import atomic_folder, protect_inputs
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
 
@@ -70,12 +70,15 @@ def run(options: Namespace) -> None:
         check_extension(output)
         jobs = [(options.inputs[0], output)]
     else:
-        jobs = plan(options.inputs, output, unreadable.append)
+        jobs = plan(options.inputs, output, unreadable)
     protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
     # Only a file that the user named is replaced unasked.
     todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
     model = runtime_model(options, options.channels)
     settings.check(model)
+    if todo and not named and not output.exists():
+        with atomic_folder(output, sources=[path for path in options.inputs if path.is_dir()]):
+            pass  # a private folder's files may rely on it
     failed = _work(todo, model, settings, options.jobs, options.bit_rate)
     if not named:
         _summarise(output, len(todo) - len(failed), len(jobs) - len(todo), [*unreadable, *failed])
@@ -93,8 +96,11 @@ def _summarise(output: Path, done: int, kept: int, failed: Sequence[Path | Input
     print("\n".join(lines), file=sys.stderr)
 
 
-def plan(inputs: Sequence[Path], output: Path, unreadable: Callable[[InputError], None]) -> list[Job]:
-    """Each input with its output. Several folders keep their own names under `output`."""
+def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> list[Job]:
+    """Each input with its output. Several folders keep their own names under `output`.
+
+    What is wrong with a folder that cannot be read is added to `unreadable`.
+    """
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file, and several inputs need a folder; choose another output")
     jobs: list[Job] = []
@@ -105,10 +111,12 @@ def plan(inputs: Sequence[Path], output: Path, unreadable: Callable[[InputError]
         home = output / path.resolve().name if len(inputs) > 1 else output
         # An output folder inside the input holds earlier results, not inputs.
         inner = path.resolve() in output.resolve().parents
-        found = find_audio(path, None, unreadable)
+        locked: list[InputError] = []
+        found = find_audio(path, None, locked.append)
+        unreadable += locked
         everything = [f for f in found if not (inner and output.resolve() in f.resolve().parents)]
         files = [file for file in everything if file.suffix.lower() in SOUND_EXTENSIONS | VIDEO_EXTENSIONS]
-        if not files:
+        if not (files or locked):
             raise InputError(f"{path} holds no audio or video files; check the path")
         if others := sorted(set(everything) - set(files)):
             print(f"{len(others)} file(s) without an audio extension left out, such as {others[0]}", file=sys.stderr)

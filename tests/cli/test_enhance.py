@@ -57,6 +57,17 @@ def test_an_unreadable_subfolder_is_named_and_fails_the_run(taer, tmp_path, monk
     assert str(tmp_path / "in/locked") in printed
     assert names(tmp_path / "out") == ["a.wav"]
 
+    (tmp_path / "in/a.wav").unlink()
+    status, printed = taer("enhance", tmp_path / "in", "-o", tmp_path / "out")
+    assert status == 1
+    assert str(tmp_path / "in/locked") in printed
+
+
+def test_a_private_folder_gives_a_private_folder(taer, tmp_path, usual_umask):
+    write(tmp_path / "in/a.wav", hiss(500)).parent.chmod(0o700)
+    assert taer("enhance", tmp_path / "in", "-o", tmp_path / "out")[0] == 0
+    assert (tmp_path / "out").stat().st_mode & 0o777 == 0o700
+
 
 def test_options_reach_the_model(taer, tmp_path, noisy):
     source = write(tmp_path / "in.wav", np.stack([noisy, noisy], 1), subtype="FLOAT")
