@@ -6,7 +6,7 @@ data:
   name: voicebank-demo
   channels: 1
   causal: false
-output_folder: /tmp/old/run
+output_folder: /experiments/run
 order: 1
 channels: !ref '<data[channels]>'
 causal: true

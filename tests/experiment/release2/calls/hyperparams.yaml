@@ -6,7 +6,7 @@ data:
   name: calls
   channels: 1
   causal: true
-output_folder: /tmp/old/calls
+output_folder: /experiments/calls
 order: 1
 channels: !ref '<data[channels]>'
 causal: true
@@ -76,7 +76,7 @@ train_logger: !new:speechbrain.utils.train_logger.FileTrainLogger
   precision: 4
 max_data_hours: null
 decay_share: 0.5
-init: /tmp/old/run/model
+init: /experiments/run/model
 train_only: null
 brain_class: !name:taer_brain.training.calls.CallBrain {}
 cache_folder: null
@@ -99,8 +99,8 @@ wiener: false
 submission: false
 examples: 5
 corpus: simulated calls from the user's folders
-speech_folder: /tmp/old/sources/speech
-noise_folder: /tmp/old/sources/noise
+speech_folder: /experiments/sources/speech
+noise_folder: /experiments/sources/noise
 valid_speech_folder: null
 valid_noise_folder: null
 valid_share: 0.05

@@ -6,7 +6,7 @@ data:
   name: dns-demo
   channels: 1
   causal: true
-output_folder: /tmp/old/taer
+output_folder: /experiments/taer
 preset: ours
 presets:
   ours:

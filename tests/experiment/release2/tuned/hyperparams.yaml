@@ -6,7 +6,7 @@ data:
   name: folders
   channels: 1
   causal: true
-output_folder: /tmp/old/tuned
+output_folder: /experiments/tuned
 order: 1
 channels: 1
 causal: false
@@ -62,7 +62,7 @@ train_logger: !new:speechbrain.utils.train_logger.FileTrainLogger
   precision: 4
 max_data_hours: null
 decay_share: 0.5
-init: /tmp/old/taerlite/model
+init: /experiments/taerlite/model
 train_only: null
 brain_class: null
 cache_folder: null
@@ -85,8 +85,8 @@ wiener: false
 submission: false
 examples: 5
 corpus: the user's folders
-speech_folder: /tmp/old/sources/speech
-noise_folder: /tmp/old/sources/noise
+speech_folder: /experiments/sources/speech
+noise_folder: /experiments/sources/noise
 valid_speech_folder: null
 valid_noise_folder: null
 clean_folder: null
