@@ -1,24 +1,24 @@
-"""Write what the page is built with: the shipped model as one graph per order, and a noisy example."""
+"""Write what the page is built with: the shipped model for the C library, and a noisy example."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
 
-from taer_brain.cli.main import main as taer
 from taer_brain.corpora import demo
 from taer_brain.framing import RATE
 from taer_brain.runtime import load_model
+from taer_brain.storage.sources import CORE_FILE, DEFAULT_MODEL, SHIPPED
 
 GENERATED = Path(__file__).parent / "generated"
 PAGE_RATE = 48000  # the full band, and the rate of most sound cards
 
 
-def write_graphs() -> None:
-    for order in range(load_model().order + 1):
-        graph = GENERATED / f"order{order}.onnx"
-        taer(["export", "--rate", str(PAGE_RATE), "--order", str(order), "-o", str(graph)])
+def write_model() -> None:
+    shutil.copyfile(SHIPPED / DEFAULT_MODEL / CORE_FILE, GENERATED / CORE_FILE)
+    (GENERATED / "model.json").write_text(json.dumps({"order": load_model().order, "rate": PAGE_RATE}))
 
 
 def write_example() -> None:
@@ -35,5 +35,5 @@ def write_example() -> None:
 if __name__ == "__main__":
     shutil.rmtree(GENERATED, ignore_errors=True)
     GENERATED.mkdir()
-    write_graphs()
+    write_model()
     write_example()

@@ -17,7 +17,7 @@ export default defineConfig({
     { name: "chromium", use: { launchOptions: { executablePath: CHROMIUM, args: CHROMIUM_FLAGS } } },
     {
       name: "firefox",
-      testIgnore: "enhancer.spec.ts", // it runs in Node.js
+      testIgnore: ["core.spec.ts", "enhancer.spec.ts"], // they run in Node.js
       use: {
         browserName: "firefox",
         channel: "moz-firefox", // Mozilla's own build

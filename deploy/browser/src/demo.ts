@@ -1,7 +1,7 @@
 /** What the page does: it holds a clip, or listens to the microphone. */
 
 import exampleUrl from "../generated/example.wav?url";
-import { chooseLiveOrder, clean, loadOrder } from "./engine";
+import { chooseLiveOrder, clean } from "./engine";
 import { decode, encode, MOST_SECONDS } from "./files";
 import { Microphone } from "./microphone";
 import { noisyShare, page, saveAs, showOrder, showProblem, showText, showTime } from "./page";
@@ -51,8 +51,6 @@ export class Demo {
     void this.context.resume();
     this.ask("Opening the microphone…", async (signal) => {
       const order = page.order.valueAsNumber;
-      await loadOrder(order);
-      signal.throwIfAborted();
       const microphone = await Microphone.open(this.context, order, signal, showProblem);
       this.listen(microphone, order);
       return LISTENING;
@@ -63,13 +61,7 @@ export class Demo {
     const order = page.order.valueAsNumber;
     const source = this.sourceBeingCleaned ?? (isBusy() ? undefined : this.clip); // a file being read gets it later
     if (source) return this.startCleaning(source, order);
-    if (!this.microphone) return;
-    this.ask(`Loading order ${order}…`, async (signal) => {
-      await loadOrder(order);
-      signal.throwIfAborted();
-      chooseLiveOrder((this.order = order));
-      return LISTENING;
-    });
+    if (this.microphone) chooseLiveOrder((this.order = order));
   }
 
   changeBlend(): void {

@@ -50,7 +50,6 @@ export class Microphone {
     source.connect(relay);
   }
 
-  /** `order` must be loaded. */
   static async open(
     context: AudioContext,
     order: number,

@@ -1,58 +1,50 @@
 /** The thread that runs the model, for files and for the microphone. */
 
 import { expose, proxy, type ProxyMarked } from "comlink";
-import { Model, type Facts, type Stream } from "./enhancer";
+import { rate } from "../generated/model.json";
+import { Core, type Stream } from "./core";
 
-const models = new Map<string, Promise<Model>>();
-let live: { url: string; stream: Stream } | undefined;
-let wantedLiveUrl = "";
+let core: Core;
+let live: { order: number; stream: Stream } | undefined;
+let wantedLiveOrder = 0;
 
-async function download(url: string): Promise<Model> {
-  try {
-    const response = await fetch(url);
-    if (!response.ok) throw new Error(`HTTP status ${response.status}`);
-    return await Model.load(await response.arrayBuffer());
-  } catch (error) {
-    models.delete(url); // so that the next request tries again
-    console.error(error);
-    throw new Error("The model could not be loaded. Check the connection.");
-  }
+async function download(url: string): Promise<ArrayBuffer> {
+  const response = await fetch(url);
+  if (!response.ok) throw new Error(`${url} has the HTTP status ${response.status}`);
+  return response.arrayBuffer();
 }
 
-function model(url: string): Promise<Model> {
-  const loading = models.get(url) ?? download(url);
-  models.set(url, loading);
-  return loading;
+/** Returns what the live stream still held. */
+function endLive(): Float32Array[] {
+  const rest = live?.stream.flush() ?? [];
+  live?.stream.release();
+  live = undefined;
+  return rest;
 }
 
-/** A change of model ends one stream and starts another, so the output stays aligned with the input. */
+/** A change of order ends one stream and starts another, so the output stays aligned with the input. */
 async function cleanLive(block: Float32Array): Promise<Float32Array[]> {
-  const url = wantedLiveUrl;
-  const outputs: Float32Array[] = [];
-  if (live?.url !== url) {
-    if (live) outputs.push(await live.stream.flush());
-    live = { url, stream: (await model(url)).stream() };
-  }
-  outputs.push(await live.stream.process(block));
-  return outputs;
+  const rest = live?.order === wantedLiveOrder ? [] : endLive();
+  live ??= { order: wantedLiveOrder, stream: core.stream(rate, 1, wantedLiveOrder) };
+  return [...rest, ...live.stream.process([block])];
 }
 
 const service = {
-  async facts(url: string): Promise<Facts> {
-    return (await model(url)).facts;
+  async load(codeUrl: string, weightsUrl: string): Promise<void> {
+    core = await Core.load(...(await Promise.all([download(codeUrl), download(weightsUrl)])));
   },
 
-  async stream(url: string): Promise<Stream & ProxyMarked> {
-    return proxy((await model(url)).stream());
+  stream(channels: number, order: number): Stream & ProxyMarked {
+    return proxy(core.stream(rate, channels, order));
   },
 
-  chooseLiveModel(url: string): void {
-    wantedLiveUrl = url;
+  chooseLiveOrder(order: number): void {
+    wantedLiveOrder = order;
   },
 
   /** Answer each block from the audio thread with the output that is ready. */
   serveLive(port: MessagePort, onFailure: (error: unknown) => void): void {
-    live = undefined;
+    endLive();
     port.onmessage = ({ data }) => cleanLive(data).then((outputs) => port.postMessage(outputs), onFailure);
   },
 };

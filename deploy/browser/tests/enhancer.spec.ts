@@ -1,14 +1,11 @@
 import { expect, test } from "@playwright/test";
-import { readdirSync, readFileSync } from "node:fs";
 import { Model, type Stream } from "../src/enhancer";
-import { fixture, largestGap, readWav } from "./support";
+import { bytes, fixture, largestGap, readWav } from "./support";
 
-const bytes = (path: string): ArrayBuffer => new Uint8Array(readFileSync(path)).buffer;
 let model: Model;
 
 test.beforeAll(async () => {
-  const graphs = readdirSync("generated").filter((name) => name.endsWith(".onnx"));
-  model = await Model.load(bytes(`generated/${graphs.sort().at(-1)}`));
+  model = await Model.load(bytes(fixture("graph.onnx")));
 });
 
 /** No call is awaited before the next is made. */
@@ -23,7 +20,7 @@ async function inBlocks(stream: Stream, signal: Float32Array, size: number): Pro
 
 test("a stream equals Python at any block size, and starts afresh after a flush", async () => {
   const noisy = readWav(fixture("stereo.wav"))[0]!;
-  const expected = readWav(fixture("expected.wav"))[0]!;
+  const expected = readWav(fixture("expected-left.wav"))[0]!;
   const stream = model.stream();
   for (const size of [128, 4801, noisy.length]) {
     expect(largestGap(await inBlocks(stream, noisy, size), expected)).toBeLessThan(1e-4);

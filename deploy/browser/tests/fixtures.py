@@ -1,21 +1,23 @@
 """Write the browser tests' inputs, and what Python makes of them: python fixtures.py FOLDER"""
 
+import json
 import sys
 from pathlib import Path
 
 import av
 import numpy as np
-import onnxruntime
 import soundfile as sf
 import soxr
 
+from taer_brain.cli.main import main as taer
 from taer_brain.runtime import enhance
 
 GENERATED = Path(__file__).parent.parent / "generated"
 folder = Path(sys.argv[1])
 folder.mkdir(parents=True, exist_ok=True)
 
-rate = int(onnxruntime.InferenceSession(GENERATED / "order0.onnx").get_modelmeta().custom_metadata_map["sample_rate"])
+rate = json.loads((GENERATED / "model.json").read_text())["rate"]
+taer(["export", "--rate", str(rate), "-o", str(folder / "graph.onnx")])
 example = soxr.resample(*sf.read(GENERATED / "example.wav", dtype="float32"), rate)
 hiss = np.random.default_rng(0).normal(0, 0.03, 3 * rate).astype(np.float32)
 length = 2 * rate + 123  # no whole number of hops
@@ -25,8 +27,9 @@ signals = {
     "stereo": stereo,
     "hiss": hiss,
     "damaged": np.where(np.arange(length) == 1000, np.nan, stereo[:, 0]),
-    "expected": enhance(stereo, rate, "taerband", channels="each"),
-    "expected-order1-12dB": enhance(stereo, rate, "taerband", channels="each", order=1, max_attenuation=12),
+    "expected": enhance(stereo, rate, "taerband"),
+    "expected-left": enhance(stereo[:, 0], rate, "taerband"),
+    "expected-order1-12dB": enhance(stereo, rate, "taerband", order=1, max_attenuation=12),
     "loud": 1.6 * stereo[:, 0] / np.abs(enhance(stereo[:, 0], rate, "taerband")).max(),
 }
 for name, signal in signals.items():

@@ -1,7 +1,7 @@
 /** One request is current at a time, no recording is lost unasked, and a failed fetch can be tried again. */
 
 import { expect, type Page } from "@playwright/test";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { button, choose, download, drop, expectDownloadToEqual, expectResult, test } from "./driving";
 import { fixture } from "./support";
 
@@ -132,7 +132,7 @@ test("after Back, the sliders agree with their labels", async ({ page }) => {
 
 test("a start that fails is reported, whichever file is missing, and a retry works", async ({ page, context }) => {
   await expect(button(page, "Choose a file")).toBeEnabled();
-  for (const [attempt, part] of ["worker-*.js", "*.onnx", "*.wasm"].entries()) {
+  for (const [attempt, part] of ["worker-*.js", "*.taer", "*.wasm"].entries()) {
     await context.route(`**/${part}`, (route) => route.abort());
     await (attempt ? button(page, "Try again").click() : page.reload());
     await expect(page.getByRole("alert")).toHaveText("The model could not be loaded. Check the connection.");
@@ -144,19 +144,13 @@ test("a start that fails is reported, whichever file is missing, and a retry wor
   await expectResult(page, "damaged.wav");
 });
 
-test("an order that fails to load leaves slider and result as they were, and a retry works", async ({
-  page,
-  context,
-}) => {
+test("the page is under 3 MB, and needs no connection once it has loaded", async ({ page, context }) => {
+  const files = readdirSync("dist", { recursive: true, encoding: "utf8" }).map((name) => statSync(`dist/${name}`));
+  expect(files.reduce((sum, file) => sum + file.size, 0)).toBeLessThan(3e6);
+  await expect(button(page, "Choose a file")).toBeEnabled();
+  await context.route("**/*", (route) => route.abort());
   await choose(page, "stereo.wav");
   await expectResult(page, "stereo.wav");
-  await context.route("**/*.onnx", (route) => route.fulfill({ status: 503 }), { times: 1 });
   await page.getByLabel("Order").fill("1");
-  await expect(page.getByRole("alert")).toContainText("could not be loaded");
-  await expect(page.getByLabel("Order")).toHaveValue("3");
-  await expectDownloadToEqual(page, "expected.wav");
-  await button(page, "Try again").click();
-  await page.getByLabel("Strength").fill("12");
-  await expect(page.locator("#order-text")).toHaveText("1 of 3");
-  await expectDownloadToEqual(page, "expected-order1-12dB.wav");
+  await expect(page.getByRole("status")).toHaveText("Cleaned at order 1.");
 });

@@ -20,6 +20,10 @@ export const FIREFOX_PREFERENCES = {
   "dom.disable_beforeunload": false,
 };
 
+export function bytes(path: string): ArrayBuffer {
+  return new Uint8Array(readFileSync(path)).buffer;
+}
+
 /** The channels, from -1 to 1. */
 export function readWav(path: string): Float32Array[] {
   const wav = new wavefile.WaveFile(readFileSync(path));
