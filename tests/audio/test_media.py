@@ -337,3 +337,10 @@ def test_a_folder_that_cannot_be_listed_is_named(tmp_path, monkeypatch):
         find_audio(tmp_path)
     faults = []
     assert find_audio(tmp_path, unreadable=faults.append) == [tmp_path / "a.wav"] and len(faults) == 1
+
+
+@pytest.mark.parametrize("kilobits", [64, 160, 192, 224, 256])
+def test_an_mp3_keeps_its_level(tmp_path, kilobits):
+    tone = 0.99 * np.sin(2 * np.pi * 440 * np.arange(44100) / 44100)
+    output = read(rewrite(write(tmp_path / "a.wav", tone, 44100), "b.mp3", 1000 * kilobits))
+    assert output.std() == pytest.approx(tone.std(), rel=0.005)

@@ -55,7 +55,7 @@ def test_the_level_is_finished_and_pauses_stay_down(interview, target, limit, sc
     assert signal.correlate(y[end, 0], plain[end, 0]).argmax() == RATE - 1
 
 
-@pytest.mark.parametrize("suffix", [".wav", ".m4a"])
+@pytest.mark.parametrize("suffix", [".wav", ".m4a", ".mp3"])
 def test_the_command_gives_that_level(taer, tmp_path, interview, suffix):
     source, target = write(tmp_path / "in.wav", interview[: 2 * TURN, 0], RATE), tmp_path / f"new/out{suffix}"
     assert taer("enhance", source, "-o", target, "--loudness", "-16", "--model", LIVE) == (0, "")

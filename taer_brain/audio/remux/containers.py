@@ -197,7 +197,7 @@ class _Writer:
         delay = round(self.encoding.delay(self.muxer, sound.frame_size) * rate / self.encoding.rate)
         position = round(start * rate) + delay
         for block in self._earlier(blocks, delay):
-            interleaved = np.ascontiguousarray(block, np.float32).reshape(1, -1)
+            interleaved = np.ascontiguousarray(self.encoding.gain * block, np.float32).reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(interleaved, "flt", sound.layout.name)
             frame.rate, frame.time_base, frame.pts = rate, Fraction(1, rate), position
             position += len(block)

@@ -35,6 +35,8 @@ _STATE_THE_DELAY = (*MP4_FAMILY, "matroska", "mp3", "ogg", "webm")
 _DEMUXERS = {"vob": "mpeg", "webm": "matroska"}
 _MP2_KILOBITS = (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384)
 _MP2_LOW_RATE_KILOBITS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+# LAME turns its input down by a factor, below these bit rates.
+_MP3_SCALES = {176_000: 0.95, 208_000: 0.97, 240_000: 0.98}
 BITS_PER_SAMPLE = 2.5
 
 
@@ -47,13 +49,20 @@ class Encoding:
     constant: bool
     deep: bool  # whether a lossless codec gets more than 16 bits
 
+    @property
+    def gain(self) -> float:
+        """What the sound is multiplied by, to come out of the encoder at its own level."""
+        scales = [scale for limit, scale in _MP3_SCALES.items() if self.codec == "mp3" and (self.bit_rate or 0) < limit]
+        return 1 / min(scales, default=1)
+
     def add_to(self, output: Any) -> Any:
         """An encoding stream. FFmpeg's wheels have no usable Vorbis encoder, so that is libsndfile's job."""
         stream = output.add_stream(_ENCODERS.get(self.codec, self.codec), self.rate, layout=self.layout)
         if self.bit_rate:
             stream.bit_rate = self.bit_rate
-            if self.codec == "mp3" and not self.constant:
-                stream.options["abr"] = "1"
+            if self.codec == "mp3":
+                stream.format = "fltp"  # integers would clip what `gain` lifts beyond full scale
+                stream.options["abr"] = str(int(not self.constant))
             if self.codec == "opus":
                 stream.options["vbr"] = "off" if self.constant else "constrained"
         else:
