@@ -44,7 +44,7 @@ def atomic_folder(
     """Yield a private, empty folder. What is written there moves into `path` on success.
 
     `path` must be new or empty, unless `overwrite` lets the new files replace those of the same names.
-    A `listed` folder keeps a hidden list of the files that we wrote, and the next write replaces or deletes those.
+    A `listed` folder keeps a hidden list of the files that we wrote, and only those are replaced or deleted.
     Whatever else the folder holds always stays.
     """
     check_output_folder(path, overwrite=overwrite, listed=listed)
@@ -53,6 +53,7 @@ def atomic_folder(
         yield partial
         names = _files_in(partial)
         ours = _listed_files(path) if listed else set()
+        overwrite = overwrite and not ours
         if listed:
             (partial / LIST_FILE).write_text(json.dumps(sorted(names)), encoding="utf-8")
         for name in names | ours:

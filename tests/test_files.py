@@ -91,7 +91,7 @@ def test_a_listed_folder_loses_only_what_we_wrote(tmp_path):
     write(folder / "shared/mine.txt", "theirs")
     (folder / "a.txt").chmod(0o600)
     with pytest.raises(InputError, match="exists and is kept"):
-        fill(folder, {"shared/mine.txt": "2"}, listed=True)
+        fill(folder, {"shared/mine.txt": "2"}, listed=True, overwrite=True)
     fill(folder, {"a.txt": "2", "d.txt": "2"}, listed=True)
     assert contents(folder) == {"a.txt": "2", "d.txt": "2", "shared/mine.txt": "theirs"}
     assert mode(folder / "a.txt") == 0o600 and not (folder / "gone").exists()
