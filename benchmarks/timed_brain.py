@@ -9,7 +9,7 @@ from typing import Any
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from taer_brain.training import TaErBrain
+from taer_brain.training.brain import TaErBrain
 
 WARM_UP_STEPS = 4
 LEAST_SECONDS = 10
