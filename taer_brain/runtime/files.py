@@ -58,7 +58,7 @@ def convert(
             raise InputError(f"{reader.name}: {error}") from error
 
         # The system's temporary folder is often in memory.
-        spool = partial(TemporaryFile, dir=None if target is None else target.parent)
+        spool = partial(TemporaryFile, "w+b", dir=None if target is None else target.parent)
 
         def blocks() -> Iterator[np.ndarray]:
             for block in pipeline.run(reader.blocks(), spool, progress):

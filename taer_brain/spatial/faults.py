@@ -1,4 +1,4 @@
-"""Finds the channels that are dead, stuck, hissing, roaring or spiking, for mixes and for arrays.
+"""Finds the channels that are dead, stuck, hissing, roaring, spiking or turning over, for mixes and for arrays.
 
 Level alone cannot tell a roaring microphone from the only one that works. So the mono model listens to each channel,
 and the share of the sound that it keeps says which of them hold speech.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from taer_brain.framing import HOP
+from taer_brain.spatial.polarity import Polarity
 
 TINY = 1e-30
 # Ratios of power. Healthy B-format in hard rooms stays inside them.
@@ -38,9 +39,9 @@ class Screen:
 
     def __init__(self, channels: int) -> None:
         self.voice = 0.0  # the power of the loudest recent speech, in any channel
-        self.hears_speech = False
+        self.hears_speech, self.polarity = False, Polarity(channels)
         self.peaks, self.highest, self.shares, self.still_hops = np.zeros((4, channels))
-        self.voiceless, self.noisy, self.drowning, self.ringing = np.zeros((4, channels), bool)
+        self.voiceless, self.noisy, self.drowning, self.ringing, self.turned = np.zeros((5, channels), bool)
 
     def learn(self, x: np.ndarray, y: np.ndarray) -> None:
         """A hop, and what the mono model made of each channel, which it heard `without_spikes`."""
@@ -52,6 +53,7 @@ class Screen:
         self.voice *= VOICE_MEMORY
         speaking = shares > SPEECH_SHARE
         self.hears_speech = bool(speaking.any())
+        self.turned = self.polarity.turned(y, self.hears_speech)
         if self.hears_speech:  # through a pause, what was found holds
             speech = given[speaking].max()
             peak = max(speech, self.peaks[speaking].max())
@@ -70,14 +72,18 @@ class Screen:
         still = powers <= STUCK * offsets**2
         others = _most_of_others(np.maximum(powers, self.peaks) * ~(still | self.voiceless))
         others_highest = _most_of_others(np.maximum(highest, self.highest))
-        loud = powers > np.maximum(LOUD * others, OVER_VOICE * self.voice)
+        # Before anyone speaks, the louder of two may well be the one that works.
+        margin = LOUD if self.voice or len(powers) > 2 else LOUD**2
+        loud = powers > np.maximum(margin * others, OVER_VOICE * self.voice)
         spike = (highest > SPIKE_CREST * powers) & (highest > OVER_VOICE * np.maximum(others_highest, self.voice))
         outburst = (loud | spike) & (others > 0)
         self.still_hops = (self.still_hops + 1) * (still & ~still.all())
         harmful = outburst | (self.still_hops >= DEAD_HOPS) | self.drowning
         self.peaks = np.maximum(PEAK_MEMORY * self.peaks, powers * ~outburst)
         self.highest = np.maximum(PEAK_MEMORY * self.highest, highest * ~harmful)
-        return Verdict(harmful, harmful | self.noisy | self.ringing, harmful | self.voiceless)
+        noisy = harmful | self.noisy | self.ringing
+        harmful |= self.turned  # a mix turns it back instead
+        return Verdict(harmful, noisy, harmful | self.voiceless)
 
 
 class LiveChoice:
@@ -98,7 +104,7 @@ class LiveChoice:
         faults = self.demoted + harmful
         sound = faults == faults.min()
         best = int(np.where(sound, self.merits, -1).argmax())
-        if sound[0]:
+        if not faults[0]:
             self.reference = 0
         elif not sound[self.reference] or self.merits[best] > CLEARLY_BETTER * self.merits[self.reference] + 1:
             self.reference = best
@@ -121,7 +127,9 @@ def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
     faults = np.maximum(poor - PATIENCE_HOPS, 0) + harmful
     if faults[reference] > faults.min():
         reference = int(np.argmax(np.square(y, dtype=np.float64).sum(0) * (faults == faults.min())))
-    return _reference_first(reference, harmful == 0)
+    chosen = _reference_first(reference, harmful == 0)
+    # With the voice in one channel alone, a linear filter does less than the mono model.
+    return chosen if (faults[chosen[1:]] == 0).any() else [reference]
 
 
 def _reference_first(reference: int, usable: np.ndarray) -> list[int]:

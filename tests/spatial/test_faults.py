@@ -94,9 +94,11 @@ def test_the_talker_is_not_lost_where_the_reference_changes(pair, voice):
     assert si_snr(enhance(x, model=LIVE, channels="beamform")[overlap], np.tile(voice, 7)[overlap]) > 10
 
 
-def test_two_microphones_of_which_one_fails_give_the_mono_result(pair):
-    x = harmed(pair, "roaring", 0, 0)
-    np.testing.assert_allclose(enhance(x, channels="beamform"), enhance(x[:, 1]), atol=1e-6)
+@pytest.mark.parametrize(("fault", "channel", "start"), [("roaring", 0, 0), ("hissing", 1, 0), ("inverted", 1, 20050)])
+def test_two_microphones_of_which_one_fails_give_the_mono_result(pair, voice, fault, channel, start):
+    x, good = harmed(pair, fault, channel, start), pair[:, 1 - channel]
+    np.testing.assert_allclose(enhance(x, channels="beamform"), enhance(good), atol=1e-6)
+    assert stoi(live(x, channels="beamform"), voice) > stoi(live(good), voice) - 0.02
 
 
 @pytest.mark.parametrize(("channels", "run"), [("mix", live), ("beamform", live), ("beamform", enhance)])
