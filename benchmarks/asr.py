@@ -55,15 +55,18 @@ def in_a_room(x: np.ndarray, response_file: Path) -> np.ndarray:
     return heard * (x.std() / heard.std())
 
 
-def record(utterance: Utterance, condition: str, noise: Pool, rooms: Sequence[Path]) -> np.ndarray:
+def record(
+    utterance: Utterance, condition: str, noise: Pool, rooms: Sequence[Path], snr_db: Sequence[float] | None
+) -> np.ndarray:
     """At 8 kHz for a call, and otherwise at 16."""
     name, speech, _ = utterance
     if condition == "clean":
         return speech
     rng = generator(1, name, 0, 0)
     if condition == "rooms":
-        speech = in_a_room(speech, rooms[rng.integers(len(rooms))])
-    noisy = mix(name, speech, noise, rng.uniform(*SNR_DB[condition])).astype(np.float32)
+        speech = in_a_room(speech, rooms[int(rng.integers(len(rooms)))])
+    low, high = snr_db or SNR_DB[condition]
+    noisy = mix(name, speech, noise, rng.uniform(low, high)).astype(np.float32)
     return through_a_telephone(noisy) if condition == "calls" else noisy
 
 
@@ -106,6 +109,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add_recognisers(parser, [CHALLENGE_MODEL, "openai/whisper-base", "openai/whisper-small"])
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
     parser.add_argument("--rooms", type=Path, help="a folder of measured room responses")
+    parser.add_argument("--snr", type=float, nargs=2, metavar="DB", help="a range, in place of each condition's own")
     parser.add_argument("--validate", action="store_true", help="try both models at each limit, and name the best")
     parser.add_argument(
         "--settings",
@@ -122,7 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     texts = [utterance.text for utterance in utterances]
     recognisers = (Recogniser(name, options.device, options.dtype) for name in options.recognisers)
     for recogniser, condition in product(recognisers, options.conditions):
-        signals = [record(utterance, condition, noise, rooms) for utterance in utterances]
+        signals = [record(utterance, condition, noise, rooms, options.snr) for utterance in utterances]
         rate = CALL_RATE if condition == "calls" else RATE
         words, trial = run_cell(recogniser, signals, rate, texts, settings(options))
         print(f"\n{recogniser.name}, {condition}: {len(texts)} utterances, {words} words\n")

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _find(inputs: Sequence[Path]) -> dict[Path, Path]:
     """Each file, and its name within the folder that it was found in."""
-    files = {}
+    files: dict[Path, Path] = {}
     for path in inputs:
         found = find_audio(path, SOUND_EXTENSIONS | VIDEO_EXTENSIONS) if path.is_dir() else [path]
         if not found or not path.exists():

@@ -66,9 +66,11 @@ def test_trial_names_the_best_flags_and_what_it_left_out(trial, tmp_path):
     write(tmp_path / "in/untold.wav", hiss(800))
     write(tmp_path / "in/broken.wav", "<html>")
     write(tmp_path / "in/broken.txt", "words")
+    (tmp_path / "in").chmod(0o700)
     status, printed = trial(1.1, "--max-attenuation", 3, 12)
     report = json.loads((tmp_path / "t.json").read_text())
     assert status == 1
+    assert (tmp_path / "t.json").stat().st_mode & 0o777 == 0o600
     assert report["wer"] == 80
     assert len(report["settings"]) == 3
     assert report["best"] == "--max-attenuation 12"
