@@ -148,9 +148,11 @@ def files(options: Namespace, x: np.ndarray, scratch: Path) -> None:
         ("taerband, 5 min", 300, 1, OURS, ["--model", "taerband"]),
         ("taerband, 3 s", 3, 1, OURS, ["--model", "taerband"]),
         ("taerband-offline, 5 min", 300, 1, OURS, ["--model", "taerband-offline"]),
-        *arrays * options.arrays,
-        *[("taerband-offline, 60 min", 3600, 1, OURS, ["--model", "taerband-offline"])] * options.hour,
     ]
+    if options.arrays:
+        cases += arrays
+    if options.hour:
+        cases.append(("taerband-offline, 60 min", 3600, 1, OURS, ["--model", "taerband-offline"]))
     baseline = 0.0
     for name, seconds, channels, script, more in cases:
         sf.write(scratch / "in.wav", spread(np.resize(x, seconds * RATE), channels), RATE)

@@ -5,15 +5,13 @@ include(GNUInstallDirs)
 set(TAER_WEIGHTS "${PROJECT_SOURCE_DIR}/../taer_brain/weights/taerband/weights.taer"
     CACHE FILEPATH "The weights to build in. Empty for none, and so for no plug-in")
 option(TAER_TESTS "Build the programs of tests/native, and take warnings as errors" OFF)
-if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
-    set(CMAKE_BUILD_TYPE Release)
-endif()
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-# Without the last two, loops with a root or a comparison are not vectorised. They change no result.
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -fno-math-errno -fno-trapping-math)
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow)
+# Optimised even where no build type is named. The last two let loops with a root or a comparison be vectorised.
+add_compile_options($<$<CONFIG:>:-O3> -ftree-vectorize -fno-math-errno -fno-trapping-math)
 if(TAER_TESTS)
     add_compile_options(-Werror)
 endif()
