@@ -124,10 +124,15 @@ def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
         verdict = screen.judge(heard)
         harmful += verdict.harmful
         poor += verdict.poor & screen.hears_speech
-    faults = np.maximum(poor - PATIENCE_HOPS, 0) + harmful
+    # In a hard room the model is seldom sure of a hop, but what it keeps of the whole still tells.
+    kept = np.square(y, dtype=np.float64).sum(0)
+    faint = kept < QUIET * (kept * (harmful == 0)).max()
+    faults = np.maximum(poor - PATIENCE_HOPS, 0) + harmful + faint * len(hops)
+    usable = harmful == 0
     if faults[reference] > faults.min():
-        reference = int(np.argmax(np.square(y, dtype=np.float64).sum(0) * (faults == faults.min())))
-    chosen = _reference_first(reference, harmful == 0)
+        usable[reference] = False
+        reference = int(np.argmax(kept * (faults == faults.min())))
+    chosen = _reference_first(reference, usable)
     # With the voice in one channel alone, a linear filter does less than the mono model.
     return chosen if (faults[chosen[1:]] == 0).any() else [reference]
 

@@ -88,6 +88,11 @@ def test_digital_silence_is_no_fault(pair):
     assert choose_channels(x, enhance(x, model=LIVE, channels="each"), 0) == [0, 1]
 
 
+def test_hiss_is_not_followed_where_the_model_is_never_sure_of_the_speech(room):
+    x = harmed(room[0], "hissing", 0, 0)
+    assert sorted(choose_channels(x, enhance(x, model=LIVE, channels="each") / 3, 0)) == [1, 2, 3]
+
+
 def test_the_talker_is_not_lost_where_the_reference_changes(pair, voice):
     x = harmed(np.tile(np.c_[pair[:, 0], -pair[:, 1]], (7, 1)), "dead", 0, 13 * 16000)
     overlap = slice(10 * 16000, 12 * 16000)
