@@ -31,11 +31,11 @@ def checkpoint(name):
 def test_a_shipped_graph_equals_its_checkpoint(monkeypatch, noisy, name, rate):
     monkeypatch.setattr(loading, "core", lambda: None)
     model = checkpoint(name)
-    x = noisy[8000:16000, None] + hiss(8000, model.channels) / 10
+    x = noisy[8000:16000, None] + hiss(8000, model.inputs) / 10
     for order in range(model.order + 1) if rate == 16000 else [model.order]:
         graphs = load_model(name, order=order)
         assert (graphs.engine, graphs.rates, graphs.causal) == ("ONNX Runtime", model.rates, model.causal)
-        assert error_db(graphs.start(rate).push(x, True), Eager(model, order).whole(x, rate)) < -60
+        assert error_db(graphs.one_pass(x, rate), Eager(model, order).one_pass(x, rate)) < -60
     with pytest.raises(InputError, match="has the orders 0 to"):
         load_model(name, order=model.order + 1)
 
