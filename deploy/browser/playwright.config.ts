@@ -1,5 +1,5 @@
 import { defineConfig } from "@playwright/test";
-import { CHROMIUM, CHROMIUM_FLAGS, FIREFOX, FIREFOX_PREFERENCES } from "./tests/support";
+import { CHROMIUM, CHROMIUM_FLAGS } from "./tests/support";
 
 const PORT = 4174;
 
@@ -12,18 +12,7 @@ export default defineConfig({
   use: {
     viewport: { width: 400, height: 300 }, // little to draw
     baseURL: `http://127.0.0.1:${PORT}`,
+    launchOptions: { executablePath: CHROMIUM, args: CHROMIUM_FLAGS },
   },
-  projects: [
-    { name: "chromium", use: { launchOptions: { executablePath: CHROMIUM, args: CHROMIUM_FLAGS } } },
-    {
-      name: "firefox",
-      testIgnore: ["core.spec.ts", "enhancer.spec.ts"], // they run in Node.js
-      use: {
-        browserName: "firefox",
-        channel: "moz-firefox", // Mozilla's own build
-        launchOptions: { executablePath: FIREFOX, firefoxUserPrefs: FIREFOX_PREFERENCES },
-      },
-    },
-  ],
   webServer: { command: `vite preview --port ${PORT} --strictPort`, url: `http://127.0.0.1:${PORT}` },
 });

@@ -78,8 +78,7 @@ test("Play at the end starts again, and a double click on Download saves once", 
   expect(downloads).toBe(3);
 });
 
-test("the microphone is cleaned live, and its recording can be downloaded", async ({ page, context, browserName }) => {
-  test.skip(browserName !== "chromium", "only Chromium takes a file for a microphone");
+test("the microphone is cleaned live, and its recording can be downloaded", async ({ page, context }) => {
   await context.grantPermissions(["microphone"]);
   const blank = await page.locator("#before").evaluate((canvas: HTMLCanvasElement) => canvas.toDataURL());
   await page.getByRole("button", { name: "Use the microphone" }).click();
@@ -100,8 +99,7 @@ test("the microphone is cleaned live, and its recording can be downloaded", asyn
   expect(levelDb(cleaned!)).toBeLessThan(levelDb(recorded!) - 6);
 });
 
-test("a refused microphone is explained, and the example still works", async ({ page, context, browserName }) => {
-  test.skip(browserName !== "chromium", "Firefox is set to allow its fake microphone");
+test("a refused microphone is explained, and the example still works", async ({ page, context }) => {
   await context.grantPermissions([]);
   await page.getByRole("button", { name: "Use the microphone" }).click();
   await expect(page.getByRole("alert")).toContainText("The microphone was refused. Allow it");

@@ -45,8 +45,8 @@ async function answer(page: Page, reply: "accept" | "dismiss", action: () => Pro
 
 const reload = (page: Page): Promise<unknown> => page.evaluate(() => void setTimeout(() => location.reload()));
 
-test.beforeEach(async ({ context, browserName }) => {
-  if (browserName === "chromium") await context.grantPermissions(["microphone"]);
+test.beforeEach(async ({ context }) => {
+  await context.grantPermissions(["microphone"]);
 });
 
 test("a slow file says that it is being read, and yields to a later file or the microphone", async ({ page }) => {

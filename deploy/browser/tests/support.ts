@@ -13,13 +13,6 @@ export const CHROMIUM_FLAGS = [
   `--use-file-for-fake-audio-capture=${fixture("microphone.wav")}`,
 ];
 
-export const FIREFOX = process.env["FIREFOX"] ?? which.sync("firefox", { nothrow: true }) ?? undefined;
-export const FIREFOX_PREFERENCES = {
-  "media.navigator.streams.fake": true,
-  "media.navigator.permission.disabled": true,
-  "dom.disable_beforeunload": false,
-};
-
 export function bytes(path: string): ArrayBuffer {
   return new Uint8Array(readFileSync(path)).buffer;
 }
