@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import IO
 
 import numpy as np
 
@@ -57,8 +57,9 @@ def convert(
         except InputError as error:
             raise InputError(f"{reader.name}: {error}") from error
 
-        # The system's temporary folder is often in memory.
-        spool = partial(TemporaryFile, "w+b", dir=None if target is None else target.parent)
+        def spool() -> IO[bytes]:
+            """Beside the output, since the system's temporary folder is often in memory."""
+            return TemporaryFile(dir=None if target is None else target.parent)
 
         def blocks() -> Iterator[np.ndarray]:
             for block in pipeline.run(reader.blocks(), spool, progress):
