@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Train the shipped models from public data, and put them into the package: tools/rebuild.sh WORK NOISE
+# Train shipped models from public data, and put them into the package: tools/rebuild.sh WORK NOISE [FAMILY...]
 #
 # NOISE holds events/<class>/<fold>-*.ogg, the clips of ESC-50 whose source recording is CC0 or CC BY, and
 # scenes/<category>_<name>.ogg, the ambient recordings that the model card names. Repeating the command resumes it.
-# With INIT=taerband it goes on from the shipped weights. MINUTES is the length of the main run, on PROCESSES cores.
+# The families are taer, taerlite and taerband; the default is all three.
+# For taerband, MINUTES is the length of the main run, on PROCESSES cores. INIT=taerband goes on from shipped weights.
 set -euo pipefail
 work=${1:?name a folder to work in} noise=${2:?name the folder of noise}
 minutes=${MINUTES:-720} processes=${PROCESSES:-2}
@@ -21,45 +22,72 @@ do
 done
 [[ -e $work/data ]] || python "$tools/gather_data.py" "$work/data" "$work/checkouts" "$noise"
 
+export OMP_NUM_THREADS=1
+data=(--speech "$work/data/speech/train" --valid-speech "$work/data/speech/valid"
+    --noise "$work/data/noise/train" --valid-noise "$work/data/noise/valid"
+    --cache_folder "$work/cache" --min_speech_range_db 33)
+noises=(--noise_weights '{events: 45, pitched: 14, full_band_events: 4, scenes: 30, music: 4, typing: 3}')
+mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devices: 1, laughter: 2}' "${noises[@]}")
+papers=(--calls --preset ours "${data[@]}" "${mix[@]}" --snr_weight 0.03 --perceptual_weight 0.06 --cut_share 0.06
+    --song_share 0.03 --snr_db_range=-5,20 --waiting_share 0 --lr 0.002 --decay_share 0.9 --precision bf16 --compile
+    --steps_per_epoch 500 --valid_scenes 16 --valid_scene_seconds 6 --valid_metrics wb_pesq,stoi,si_snr)
+
+build_taer() {
+    taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
+        --longest_scene_seconds 1.5 --unmute_share 0 --max_minutes 72 \
+        --fricative_share 0 --intrusion_share 0 --instrument_share 0 --far_share 0
+    python "$tools/ship.py" "$work/taer/model" taer
+}
+
+build_taerlite() {
+    taer train "${papers[@]}" --hparams taerlite -o "$work/taerlite" --batch_size 16 --segment_seconds 1 \
+        --long_scene_share 0.03 --longest_scene_seconds 30 --unmute_share 0.1 --max_steps 1100
+    python "$tools/ship.py" "$work/taerlite/model" taerlite
+}
+
 train() {
-    OMP_NUM_THREADS=1 torchrun --nproc-per-node "$processes" -m taer_brain train \
-        --speech "$work/data/speech/train" --valid-speech "$work/data/speech/valid" \
-        --noise "$work/data/noise/train" --valid-noise "$work/data/noise/valid" \
-        --cache_folder "$work/cache" --min_speech_range_db 33 "$@"
+    torchrun --nproc-per-node "$processes" -m taer_brain train "${data[@]}" "$@"
 }
 calls() {
     train --calls --envelope_weight 2 --perceptual_weight 0.2 --snr_weight 0.017 --cut_share 0.04 \
         --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 "$@"
 }
-noises=(--noise_weights '{events: 45, pitched: 14, full_band_events: 4, scenes: 30, music: 4, typing: 3}')
-mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devices: 1, laughter: 2}' "${noises[@]}")
-if [[ -n ${INIT:-} ]]; then
-    start=(--init "$INIT" --lr 0.001)
-else
-    start=(--full_band --detect_speech --lr 0.004)
-fi
 
-calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --waiting_share 0.25 \
-    --batch_size 18 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 --max_minutes "$minutes"
+build_taerband() {
+    if [[ -n ${INIT:-} ]]; then
+        start=(--init "$INIT" --lr 0.001)
+    else
+        start=(--full_band --detect_speech --lr 0.004)
+    fi
 
-train --calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 \
-    --precision bf16 --cut_share 0.04 --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 \
-    --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}' \
-    --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
-    --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
-    --max_minutes $((minutes / 25 + 1))
-python "$tools/ship.py" "$work/top/model" taerband
+    calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --waiting_share 0.25 \
+        --batch_size 18 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 --max_minutes "$minutes"
 
-calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
-    --segment_seconds 4 --batch_size 6 --lr 0.0018 --precision bf16 --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
-calls -o "$work/offline" "${mix[@]}" --init "$work/backward/model" --segment_seconds 4 --batch_size 6 --lr 0.0008 \
-    --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 \
-    --max_minutes $((minutes / 4 + 1))
-python "$tools/ship.py" "$work/offline/model" taerband-offline
+    train --calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 \
+        --precision bf16 --cut_share 0.04 --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 \
+        --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}' \
+        --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
+        --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
+        --max_minutes $((minutes / 25 + 1))
+    python "$tools/ship.py" "$work/top/model" taerband
 
-train --rooms -o "$work/foa" "${noises[@]}" --init "$work/top/model" --look_ahead 2 --beams 2 \
-    --speech_weights '{read: 86, learners: 4, full_band: 5, languages: 5, devices: 0, laughter: 0}' \
-    --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --precision bf16 --lr 0.002 \
-    --envelope_weight 3 --perceptual_weight 0.05 --snr_weight 0.014 --cut_share 0.03 \
-    --valid_metrics stoi,si_snr --decay_share 0.8 --max_minutes $((minutes / 4 + 1))
-python "$tools/ship.py" "$work/foa/model" taerband-foa
+    calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
+        --segment_seconds 4 --batch_size 6 --lr 0.0018 --precision bf16 --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
+    calls -o "$work/offline" "${mix[@]}" --init "$work/backward/model" --segment_seconds 4 --batch_size 6 --lr 0.0008 \
+        --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 \
+        --max_minutes $((minutes / 4 + 1))
+    python "$tools/ship.py" "$work/offline/model" taerband-offline
+
+    train --rooms -o "$work/foa" "${noises[@]}" --init "$work/top/model" --look_ahead 2 --beams 2 \
+        --speech_weights '{read: 86, learners: 4, full_band: 5, languages: 5, devices: 0, laughter: 0}' \
+        --full_band False --detect_speech False --batch_size 4 --segment_seconds 4 --precision bf16 --lr 0.002 \
+        --envelope_weight 3 --perceptual_weight 0.05 --snr_weight 0.014 --cut_share 0.03 \
+        --valid_metrics stoi,si_snr --decay_share 0.8 --max_minutes $((minutes / 4 + 1))
+    python "$tools/ship.py" "$work/foa/model" taerband-foa
+}
+
+families=("${@:3}")
+(( ${#families[@]} )) || families=(taer taerlite taerband)
+for family in "${families[@]}"; do
+    "build_$family"
+done

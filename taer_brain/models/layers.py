@@ -1,6 +1,7 @@
 """Layers that work along time, each in a causal form that streams and a non-causal form that does not."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -110,8 +111,9 @@ class GroupedGRU(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         """(time, batch, width) -> the same."""
-        x = torch.cat(side_by_side(list(self.first), x.split(self.halves, -1), state), -1)
-        return torch.cat(side_by_side(list(self.second), [x[..., ::2], x[..., 1::2]], state), -1)
+        first, second = (cast(Sequence[Recurrent], layers) for layers in (self.first, self.second))
+        x = torch.cat(side_by_side(first, x.split(self.halves, -1), state), -1)
+        return torch.cat(side_by_side(second, [x[..., ::2], x[..., 1::2]], state), -1)
 
 
 class Activation(nn.Module):
