@@ -72,10 +72,11 @@ build_taerband() {
     python "$tools/ship.py" "$work/top/model" taerband
 
     calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
-        --segment_seconds 4 --batch_size 6 --lr 0.0018 --precision bf16 --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
-    calls -o "$work/offline" "${mix[@]}" --init "$work/backward/model" --segment_seconds 4 --batch_size 6 --lr 0.0008 \
-        --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 \
+        --segment_seconds 4 --batch_size 6 --lr 0.0018 --precision bf16 --decay_share 0.9 \
         --max_minutes $((minutes / 4 + 1))
+    calls -o "$work/offline" "${mix[@]}" --init "$work/backward/model" --segment_seconds 4 --batch_size 6 --lr 0.0008 \
+        --snr_weight 0.02 --cut_share 0.02 --long_scene_share 0.1 --snr_db_range=-5,28 --precision bf16 \
+        --decay_share 0.9 --max_minutes $((minutes / 4 + 1))
     python "$tools/ship.py" "$work/offline/model" taerband-offline
 
     train --rooms -o "$work/foa" "${noises[@]}" --init "$work/top/model" --look_ahead 2 --beams 2 \
