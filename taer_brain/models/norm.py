@@ -73,7 +73,7 @@ class CumulativeNorm(nn.Module):
     def _shift_and_scale(self, moments: Tensor) -> tuple[Tensor, Tensor]:
         mean, square = moments.split([1, 1], -1)
         variance = (square - mean * mean).clamp(min=NORM_EPSILON)
-        scale = self.weight * variance.rsqrt()
+        scale = self.weight / variance.sqrt()  # ONNX Runtime can fail to load a product with rsqrt
         return self.bias - mean * scale, scale
 
 

@@ -8,7 +8,7 @@ from tests.support import ROOT, TAER, save_model, shell, write
 
 
 def test_info_describes_a_model_file_with_flags(taer):
-    status, printed = taer("info", ROOT / "hparams/taer.yaml", "--order", 1, "--preset", "paper")
+    status, printed = taer("info", ROOT / "hparams/taer.yaml", "--order", 1, "--activation", "elu")
     assert status == 0
     for fact in ("TaEr, order 1", "(3.5", "177 frame(s)", "137 in each order", "20 ms", "MAC/s"):
         assert fact in printed
