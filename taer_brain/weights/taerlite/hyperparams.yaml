@@ -1,0 +1,21 @@
+format_version: 1
+sample_rate: 16000
+sample_rates:
+- 16000
+hop_seconds: 0.01
+delay_seconds: 0.01
+model: !new:taer_brain.models.TaErLite
+  order: 3
+  channels: 1
+  causal: true
+  polar_input: true
+  mask_orders: true
+  phase_input: true
+  filter_and_sum: false
+modules:
+  enhance_model: !new:taer_brain.models.plain.WithSpectrum
+    model: !ref '<model>'
+    channels: 1
+pretrainer: !new:speechbrain.utils.parameter_transfer.Pretrainer
+  loadables:
+    enhance_model: !ref '<model>'
