@@ -71,16 +71,16 @@ class FilterSurrogate(DenseSurrogate):
     which follow the code in R. The first order appends H(0) to them.
     """
 
-    def __init__(self, body: nn.Module, scale: float, q: int, causal: bool) -> None:
+    def __init__(self, body: nn.Module, scale: float, causal: bool) -> None:
         super().__init__(body)
-        self.scale, self.q = scale, q
+        self.scale = scale
         self.neighbours = Neighbours(causal)
         self.local = nn.Linear(LOCAL_MAPS + 5, LOCAL_WIDTH)
         self.filter_output = zeroed(nn.Linear(LOCAL_WIDTH, 2 * (1 + NEIGHBOURS)))
 
     def forward(self, term: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
         batch = term.shape[1]
-        if self.q == 1:
+        if features.shape[-1] == CODE_WIDTH + LOCAL_MAPS * BINS:
             features = torch.cat([features, term.reshape(-1, batch, 2 * BINS)], -1)
         code, local, start = features.split([CODE_WIDTH, LOCAL_MAPS * BINS, 2 * BINS], -1)
         local, start = local.reshape(-1, batch, LOCAL_MAPS, BINS), start.reshape(-1, batch, 2, BINS)

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from taer_brain.framing import BINS
 from taer_brain.models.state import State
-from taer_brain.models.stft import magnitude, power, times_i
+from taer_brain.models.stft import hop_phase, magnitude, power, times_i
 
 LOG_FLOOR = 0.02
 NEIGHBOURS = 2
@@ -41,8 +41,7 @@ class Neighbours(nn.Module):
     def __init__(self, causal: bool) -> None:
         super().__init__()
         self.causal = causal
-        # A hop of half a window flips the sign of odd bins. Undoing that lets all bins share weights.
-        self.register_buffer("hop_phase", (-1.0) ** torch.arange(BINS), persistent=False)
+        self.register_buffer("hop_phase", hop_phase(), persistent=False)
 
     def forward(self, spectrum: Tensor, state: State) -> Tensor:
         """(time, batch, 2, BINS) -> (time, batch, NEIGHBOURS, 2, BINS)."""

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from taer_brain.framing import HOP
+from taer_brain.framing import BINS, HOP
 from taer_brain.models.fourier import as_type, exact_type, fourier
 from taer_brain.models.state import State
 
@@ -37,6 +37,11 @@ def times_i(spectrum: Tensor) -> Tensor:
     """Multiply (..., 2, bins) by the imaginary unit."""
     real, imaginary = spectrum.split([1, 1], -2)
     return torch.cat([-imaginary, real], -2)
+
+
+def hop_phase() -> Tensor:
+    """(BINS,). A hop of half a window flips the sign of odd bins. Undoing that lets all bins share weights."""
+    return (-1.0) ** torch.arange(BINS)
 
 
 class Level(nn.Module):

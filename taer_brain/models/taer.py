@@ -86,12 +86,11 @@ class TaEr(TaylorNet):
         elif zero_order is None:
             zero_order = AttentionZeroOrder(channels, maps, style, backbone == "conformer")
 
-        def own_surrogate(q: int) -> nn.Module:
+        def own_surrogate() -> nn.Module:
             lstm = Projected(Recurrent(nn.LSTM, CODE_WIDTH, CODE_WIDTH, causal), residual=True)
             body = Chain([temporal_stack(style), lstm])
             if filters:
-                return FilterSurrogate(body, MASK_SCALE, q, causal)
+                return FilterSurrogate(body, MASK_SCALE, causal)
             return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
-        surrogates = [surrogate() if surrogate else own_surrogate(q) for q in range(1, order + 1)]
-        super().__init__(zero_order, surrogates, channels, causal)
+        super().__init__(zero_order, [(surrogate or own_surrogate)() for _ in range(order)], channels, causal)

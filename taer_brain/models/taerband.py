@@ -21,7 +21,7 @@ from taer_brain.models.guided import guided_series
 from taer_brain.models.layers import Recurrent, RunningMean, zeroed
 from taer_brain.models.look_ahead import LookAhead
 from taer_brain.models.state import State
-from taer_brain.models.stft import magnitude, times_i
+from taer_brain.models.stft import hop_phase, magnitude, times_i
 from taer_brain.models.taylor import Series, Start, TaylorNet, check_count, check_settings, sample_mask
 from taer_brain.models.top_band import TopBand
 from taer_brain.spatial.guide import SIGNALS
@@ -55,8 +55,7 @@ class Taps(nn.Module):
     def __init__(self, count: int) -> None:
         super().__init__()
         self.count = count
-        # A hop of half a window flips the sign of odd bins. Undoing that lets all bins share weights.
-        self.register_buffer("hop_phase", (-1.0) ** torch.arange(BINS), persistent=False)
+        self.register_buffer("hop_phase", hop_phase(), persistent=False)
 
     def forward(self, spectrum: Tensor, state: State) -> Tensor:
         """(time, batch, 2, BINS) -> (time, batch, 2 * count, 2, BINS)."""

@@ -6,7 +6,7 @@ from typing import Any, cast
 import torch
 from torch import Tensor, nn
 
-from taer_brain.models.layers import Activation
+from taer_brain.models.layers import Activation, Chain
 from taer_brain.models.norm import CumulativeNorm
 from taer_brain.models.polar import View
 from taer_brain.models.state import State
@@ -55,9 +55,7 @@ class FrequencyConv(nn.Module):
         layer = nn.ConvTranspose2d if up else nn.Conv2d
         self.conv = layer(inputs * kernel[0], outputs * (1 + gated), (1, kernel[1]))
 
-    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
-        if skip is not None:
-            x = torch.cat([x, skip], -1)
+    def forward(self, x: Tensor, state: State) -> Tensor:
         kernel = self.conv.weight
         if self.two_frames:
             x, kernel = self._with_second_frame(x, state), self._kernel_over_two_frames()
@@ -122,8 +120,8 @@ class ConvUnit(nn.Module):
         self.norm = CumulativeNorm(outputs, style.causal, time_axis=1)
         self.activation = Activation(style.activation, outputs)
 
-    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
-        return self.norm(self.conv(x, state, skip), state, after=self.activation)
+    def forward(self, x: Tensor, state: State) -> Tensor:
+        return self.norm(self.conv(x, state), state, after=self.activation)
 
 
 class UNetBlock(nn.Module):
@@ -142,23 +140,13 @@ class UNetBlock(nn.Module):
             skips.append(unit(skips[-1], state))
         y = self.up[0](skips.pop(), state)
         for unit in self.up[1:]:
-            y = unit(y, state, skips.pop())
+            y = unit(torch.cat([y, skips.pop()], -1), state)
         return x + y
 
 
-class Stage(nn.ModuleList):
-    """A gated convolution, then a `UNetBlock` if the stage has a depth."""
-
-    def __init__(self, inputs: int, outputs: int, kernel: int, up: bool, depth: int, style: Style) -> None:
-        blocks = [UNetBlock(depth, style)] if depth and style.unet_blocks else []
-        super().__init__([ConvUnit(inputs, outputs, (1, kernel), up, True, style), *blocks])
-
-    def forward(self, x: Tensor, state: State, skip: Tensor | None = None) -> Tensor:
-        unit, *blocks = self
-        x = unit(x, state, skip)
-        for block in blocks:
-            x = block(x, state)
-        return x
+def _stage(inputs: int, outputs: int, kernel: int, up: bool, depth: int, style: Style) -> Chain:
+    blocks = [UNetBlock(depth, style)] if depth and style.unet_blocks else []
+    return Chain([ConvUnit(inputs, outputs, (1, kernel), up, True, style), *blocks])
 
 
 class Encoder(nn.Module):
@@ -169,7 +157,8 @@ class Encoder(nn.Module):
         self.view = View(channels, style.causal, style.polar_input, style.phase_input)
         sizes = [self.view.maps, width, width, width, width, WIDTH]
         self.stages = nn.ModuleList(
-            Stage(sizes[i], sizes[i + 1], 3 if i else 5, False, depth, style) for i, depth in enumerate((4, 3, 2, 1, 0))
+            _stage(sizes[i], sizes[i + 1], 3 if i else 5, False, depth, style)
+            for i, depth in enumerate((4, 3, 2, 1, 0))
         )
 
     def forward(self, spectrum: Tensor, state: State) -> tuple[Tensor, list[Tensor]]:
@@ -187,12 +176,12 @@ class Decoder(nn.Module):
 
     def __init__(self, maps: int, local_maps: int, style: Style) -> None:
         super().__init__()
-        self.stages = nn.ModuleList(Stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
+        self.stages = nn.ModuleList(_stage(2 * WIDTH, WIDTH, 3, True, depth, style) for depth in (1, 2, 3, 4))
         self.stages.append(GainHead(maps, local_maps))
 
     def forward(self, code: Tensor, skips: list[Tensor], state: State) -> Tensor:
         """(time, batch, CODE_WIDTH) -> (time, batch, maps + local_maps, bins)."""
         x = code.reshape(-1, code.shape[1], CODE_BINS, WIDTH).transpose(0, 1)
         for stage, skip in zip(self.stages, reversed(skips), strict=True):
-            x = stage(x, state, skip)
+            x = stage(torch.cat([x, skip], -1), state)
         return x.permute(1, 0, 3, 2).contiguous()
