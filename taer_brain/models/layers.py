@@ -116,6 +116,11 @@ class GroupedGRU(nn.Module):
         return torch.cat(side_by_side(second, [x[..., ::2], x[..., 1::2]], state), -1)
 
 
+def for_each_frame(weights: Tensor, x: Tensor) -> Tensor:
+    """`weights`, for the last axis of `x`. Their gradient is then summed frame by frame, which stays in the cache."""
+    return weights.expand(*x.shape[:2], *[1] * (x.dim() - 3), -1) if x.requires_grad else weights
+
+
 class Activation(nn.Module):
     """PReLU with one slope per feature of the last axis, or ELU."""
 
@@ -128,8 +133,7 @@ class Activation(nn.Module):
             return nn.functional.elu(x)
         if x.is_cpu and x.requires_grad:  # torch's own gradient is ten times slower there
             positive = x.relu()
-            slope = self.slope.expand(*x.shape[:2], *[1] * (x.dim() - 3), -1)  # its gradient is summed frame by frame
-            return torch.addcmul(positive, slope, x - positive)
+            return torch.addcmul(positive, for_each_frame(self.slope, x), x - positive)
         rows = x.reshape(-1, len(self.slope))
         return nn.functional.prelu(rows, self.slope.to(x.dtype)).reshape_as(x)
 

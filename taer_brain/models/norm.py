@@ -1,12 +1,11 @@
 """The paper's norm. With the pointwise steps on either side of it, it is most of TaEr's operations."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from taer_brain.models.compiling import Fusable
 from taer_brain.models.state import State
 
 NORM_EPSILON = 1e-5
@@ -18,7 +17,7 @@ def _unchanged(x: Tensor) -> Tensor:
     return x
 
 
-class CumulativeNorm(nn.Module):
+class CumulativeNorm(Fusable):
     """Layer norm over all frames so far or, if not causal, over the whole utterance, whose padding becomes zero."""
 
     no_frames: Tensor
@@ -26,7 +25,6 @@ class CumulativeNorm(nn.Module):
     def __init__(self, width: int, causal: bool, time_axis: int = 0) -> None:
         super().__init__()
         self.causal, self.time_axis = causal, time_axis
-        self.compiled = False
         self.weight = nn.Parameter(torch.ones(width))
         self.bias = nn.Parameter(torch.zeros(width))
         # The count is whole, as a float32 would stop growing after 46.6 hours.
@@ -37,19 +35,12 @@ class CumulativeNorm(nn.Module):
         time_first = x.transpose(0, self.time_axis)
         if not self.causal:
             real = state.mask(time_first).transpose(0, self.time_axis)
-            return self._run(CumulativeNorm._whole, x, before, after, real.contiguous())
+            return self.fused(CumulativeNorm._whole, x, before, after, real.contiguous())
         shape = (1, time_first.shape[1], *[1] * (x.dim() - 3))
         count = state.recall(self, "count", self.no_frames, *shape, 1)
         mean = state.recall(self, "mean", self.weight, *shape, 2)
-        y, state[self, "count"], state[self, "mean"] = self._run(CumulativeNorm._so_far, x, before, after, count, mean)
+        y, state[self, "count"], state[self, "mean"] = self.fused(CumulativeNorm._so_far, x, before, after, count, mean)
         return y
-
-    def _run(self, step: Callable[..., Any], x: Tensor, *others: Any) -> Any:
-        if not (self.compiled and self.training):
-            return step(self, x, *others)
-        x = x.contiguous()
-        torch._dynamo.maybe_mark_dynamic(x, list(range(x.dim() - 1)))
-        return _compiled(step)(self, x, *others)
 
     def _so_far(
         self, x: Tensor, before: Pointwise, after: Pointwise, count: Tensor, mean: Tensor
@@ -81,19 +72,3 @@ def _moments(x: Tensor) -> Tensor:
     """Each frame's mean and mean square, side by side in the last axis."""
     axes = tuple(range(2, x.dim()))
     return torch.cat([x.mean(axes, keepdim=True), (x * x).mean(axes, keepdim=True)], -1)
-
-
-@cache
-def _compiled(step: Callable[..., Any]) -> Callable[..., Any]:
-    return torch.compile(step)
-
-
-def compile_norms(model: nn.Module) -> bool:
-    """Train the model's norms through `torch.compile`, and tell whether it has any.
-
-    They all share a few kernels, which serve every length. A whole TaEr would take many times as long to compile.
-    """
-    norms = [module for module in model.modules() if isinstance(module, CumulativeNorm)]
-    for norm in norms:
-        norm.compiled = True
-    return bool(norms)

@@ -1,12 +1,14 @@
 """TaEr's convolutional encoder and decoder. Maps are (batch, time, frequency, channels): channels-last images."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
 
-from taer_brain.models.layers import Activation, Chain
+from taer_brain.models.compiling import Fusable
+from taer_brain.models.layers import Activation, Chain, for_each_frame
 from taer_brain.models.norm import CumulativeNorm
 from taer_brain.models.polar import View
 from taer_brain.models.state import State
@@ -42,18 +44,26 @@ def start_small(head: nn.Linear | nn.Conv2d | nn.ConvTranspose2d, gains: int = 0
         head.bias[:gains] = logit
 
 
-class FrequencyConv(nn.Module):
-    """A convolution with stride 2 in frequency, down or up. A second frame is the last one or, `ahead`, the next."""
+def _biased(bias: Tensor, x: Tensor) -> Tensor:
+    return x.float() + for_each_frame(bias, x)
 
-    def __init__(
-        self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, gated: bool, ahead: bool = False
-    ) -> None:
+
+class FrequencyConv(nn.Module):
+    """A convolution with stride 2 in frequency, down or up. A second frame is the last one or, `ahead`, the next.
+
+    The caller adds the `bias`, in one kernel with its next step.
+    """
+
+    def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, ahead: bool = False) -> None:
         super().__init__()
         self.two_frames = kernel[0] == 2
         self.up, self.ahead = up, ahead
-        self.gate_split = [outputs, outputs] if gated else None
         layer = nn.ConvTranspose2d if up else nn.Conv2d
-        self.conv = layer(inputs * kernel[0], outputs * (1 + gated), (1, kernel[1]))
+        self.conv = layer(inputs * kernel[0], outputs, (1, kernel[1]))
+
+    @property
+    def bias(self) -> Tensor:
+        return cast(Tensor, self.conv.bias)
 
     def forward(self, x: Tensor, state: State) -> Tensor:
         kernel = self.conv.weight
@@ -64,12 +74,7 @@ class FrequencyConv(nn.Module):
             y = nn.functional.conv_transpose2d(image, kernel, stride=(1, 2), padding=(int(self.two_frames), 0))
         else:
             y = nn.functional.conv2d(image, kernel, stride=(1, 2))
-        y = y.permute(0, 2, 3, 1)
-        y = y + cast(Tensor, self.conv.bias).to(y.dtype)  # within a transposed convolution, its gradient is slow
-        return y if self.gate_split is None else self.gate(*y.split(self.gate_split, -1))
-
-    def gate(self, value: Tensor, logit: Tensor) -> Tensor:
-        return value * logit.sigmoid()
+        return y.permute(0, 2, 3, 1)
 
     def _with_second_frame(self, x: Tensor, state: State) -> Tensor:
         if self.ahead:
@@ -85,6 +90,22 @@ class FrequencyConv(nn.Module):
         return torch.cat([later, earlier] if self.up else [earlier, later], 2)
 
 
+class Gate(Fusable):
+    """Adds a bias, and lets the second half of the channels gate the first."""
+
+    def __init__(self, outputs: int) -> None:
+        super().__init__()
+        self.halves = [outputs, outputs]
+
+    def forward(self, x: Tensor, bias: Tensor) -> Tensor:
+        return self.fused(Gate._gated, x, bias)
+
+    def _gated(self, x: Tensor, bias: Tensor) -> Tensor:
+        # Split first, so that the two gradients are joined in the precision of `x`.
+        value, logit = map(_biased, bias.split(self.halves), x.split(self.halves, -1))
+        return (value * logit.sigmoid()).to(x.dtype)
+
+
 class GainHead(FrequencyConv):
     """The decoder's last layer. Its gate never closes: training would close it, and so hold every gain at a half.
 
@@ -94,15 +115,17 @@ class GainHead(FrequencyConv):
     gate_floor: Tensor
 
     def __init__(self, maps: int, local_maps: int) -> None:
-        super().__init__(2 * WIDTH, maps + local_maps, (1, 5), up=True, gated=True)
+        super().__init__(2 * WIDTH, 2 * (maps + local_maps), (1, 5), up=True)
+        self.halves = [maps + local_maps] * 2
         self.register_buffer("gate_floor", torch.ones(()))
         local = self.conv.weight.data[:, maps : maps + local_maps]
         usual = local.clone()
         start_small(self.conv, gains=1, logit=START_LOGIT / 1.5)  # the gate starts at one and a half
         local.copy_(usual)  # these maps are features for the orders, not outputs
 
-    def gate(self, value: Tensor, logit: Tensor) -> Tensor:
-        return value.float() * (self.gate_floor + logit.float().sigmoid())
+    def forward(self, x: Tensor, state: State) -> Tensor:
+        value, logit = _biased(self.bias, super().forward(x, state)).split(self.halves, -1)
+        return value * (self.gate_floor + logit.sigmoid())
 
     def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *args: Any, **kwargs: Any) -> None:
         if f"{prefix}conv.weight" in state_dict:
@@ -111,17 +134,21 @@ class GainHead(FrequencyConv):
 
 
 class ConvUnit(nn.Module):
-    """Convolution, norm, activation."""
+    """Convolution, any gate, norm, activation."""
 
     def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int], up: bool, gated: bool, style: Style) -> None:
         super().__init__()
         ahead = up and style.centred and not style.causal
-        self.conv = FrequencyConv(inputs, outputs, kernel, up, gated, ahead)
+        self.conv = FrequencyConv(inputs, outputs * (1 + gated), kernel, up, ahead)
+        self.gate = Gate(outputs) if gated else None
         self.norm = CumulativeNorm(outputs, style.causal, time_axis=1)
         self.activation = Activation(style.activation, outputs)
 
     def forward(self, x: Tensor, state: State) -> Tensor:
-        return self.norm(self.conv(x, state), state, after=self.activation)
+        y = self.conv(x, state)
+        if self.gate is None:
+            return self.norm(y, state, before=partial(_biased, self.conv.bias), after=self.activation)
+        return self.norm(self.gate(y, self.conv.bias), state, after=self.activation)
 
 
 class UNetBlock(nn.Module):

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from taer_brain import tagged_yaml
 from taer_brain.errors import InputError, require
-from taer_brain.models.norm import compile_norms
+from taer_brain.models.compiling import compile_layers
 from taer_brain.models.plain import as_enhancer
 from taer_brain.models.taylor import Series, TaylorNet
 from taer_brain.storage import folder as storage
@@ -63,7 +63,7 @@ class TaErBrain(ResumableBrain):
             self.train_only(self.hparams.train_only)
         # Any further option of `torch.compile` asks for SpeechBrain's way, which compiles the whole model.
         tuned = self.compile_module_keys or self.compile_using_fullgraph or self.compile_using_dynamic_shape_tracing
-        if self.compile and self.compile_mode == "default" and not tuned and compile_norms(self.model):
+        if self.compile and self.compile_mode == "default" and not tuned and compile_layers(self.model):
             self.compile = False
         if self.distributed_launch or self.compile:
             self.modules["model"] = Caller(modules["model"])

@@ -9,9 +9,9 @@ from torch import nn
 from torch.testing import assert_close
 
 from taer_brain.models import State, TaEr, TaErLite
+from taer_brain.models.compiling import compile_layers
 from taer_brain.models.gru import run_together
 from taer_brain.models.layers import Activation
-from taer_brain.models.norm import compile_norms
 from taer_brain.models.unet import ConvUnit, FrequencyConv, Style
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
 from taer_brain.training.optimizers import MuonAdam
@@ -50,19 +50,19 @@ def test_our_prelu_is_torchs():
 @pytest.mark.parametrize("up", [False, True])
 @pytest.mark.parametrize("ahead", [False, True])
 def test_a_kernel_over_two_frames_is_one_over_both_side_by_side(up, ahead):
-    layer, x = FrequencyConv(3, 4, (2, 3), up, gated=False, ahead=ahead), torch.randn(2, 6, 9, 3, requires_grad=True)
+    layer, x = FrequencyConv(3, 4, (2, 3), up, ahead), torch.randn(2, 6, 9, 3, requires_grad=True)
     frames = nn.functional.pad(x, (0, 0, 0, 0, 1 - ahead, int(ahead)))
     image = torch.cat([frames[:, :-1], frames[:, 1:]], 3).movedim(3, 1)
     convolve = nn.functional.conv_transpose2d if up else nn.functional.conv2d
-    expected = convolve(image, layer.conv.weight, layer.conv.bias, stride=(1, 2)).movedim(1, 3)
-    assert_same(layer(x, State()), expected, [x, *layer.parameters()])
+    expected = convolve(image, layer.conv.weight, stride=(1, 2)).movedim(1, 3)
+    assert_same(layer(x, State()), expected, [x, layer.conv.weight])
 
 
-@pytest.mark.parametrize("causal", [True, False])
-def test_compiled_norms_give_the_same_gradients(causal):
-    plain = ConvUnit(4, 16, (2, 3), False, False, Style(causal))
+@pytest.mark.parametrize(("causal", "gated"), [(True, False), (False, True)])
+def test_compiled_layers_give_the_same_gradients(causal, gated):
+    plain = ConvUnit(4, 16, (2, 3), False, gated, Style(causal))
     compiled = copy.deepcopy(plain)
-    assert compile_norms(compiled)
+    assert compile_layers(compiled)
     x = torch.randn(2, 12, 19, 4)
     found, expected = (unit(x, State(frames=torch.tensor([12, 7]))) for unit in (compiled, plain))
     assert "Compiled" in found.grad_fn.name()
@@ -82,5 +82,6 @@ def test_a_step_never_waits_for_a_value(family, causal, monkeypatch):
     series = model.analyse(x, lengths, torch.zeros(2, dtype=torch.int64, device="meta"))
     sum(loss.to("meta")(series, x, lengths) for loss in (SpectrumLoss(), ListeningLoss())).backward()
     optimizer = MuonAdam(model.named_parameters(), 0.001)
+    optimizer.param_groups[0]["fused"] = False  # torch has no such kernel for this device
     optimizer.step()
     assert len(optimizer.state) == len(list(model.parameters()))
