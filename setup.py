@@ -20,7 +20,8 @@ CORE = Extension(
     depends=glob("native/*/*.h"),
     include_dirs=["native/include"],
     libraries=["m"],
-    extra_compile_args=["-std=c11", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"],
+    # Python's own -fwrapv would halve the speed, and strict C11 would keep GCC from fusing a product with a sum.
+    extra_compile_args="-std=gnu11 -O3 -g0 -fvisibility=hidden -fno-wrapv -fno-math-errno -fno-trapping-math".split(),
     py_limited_api=True,
     optional=True,
 )

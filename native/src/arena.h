@@ -29,4 +29,13 @@ static inline bool arena_open(struct arena *arena) {
     return true;
 }
 
+/* Asks for all of it ahead of its use. With many streams, each has left the cache by its next turn. */
+static inline void arena_fetch(const struct arena *arena) {
+#ifdef __GNUC__
+    for (size_t i = 0; i < arena->count; i += LINE_FLOATS) __builtin_prefetch(arena->floats + i, 1, 2);
+#else
+    (void)arena;
+#endif
+}
+
 #endif

@@ -59,22 +59,33 @@ static void product(float *out, const float *start, const float *a, const float 
     for (int column = 0; column < columns; column += BANDS) {
         int row = 0;
         for (; row + BLOCK <= rows; row += BLOCK) product_block(out, start, a, b, row, BLOCK, depth, column, columns);
+#if BLOCK > 4
+        for (; row + 4 <= rows; row += 4) product_block(out, start, a, b, row, 4, depth, column, columns);
+#endif
         for (; row + 2 <= rows; row += 2) product_block(out, start, a, b, row, 2, depth, column, columns);
         if (row < rows) product_block(out, start, a, b, row, 1, depth, column, columns);
     }
 }
 
-/* Each weight is used once, so this waits for memory. It reads the weights in their order. */
-static void row_product(float *restrict out, const float *start, const float *restrict x, const float *restrict b,
-                        int depth, int columns) {
-    memcpy(out, start, columns * sizeof *out);
+/* Each weight is used once, so this reads them in their order. */
+static void row_product(float *restrict out, const float *restrict x, const int32_t *restrict pairs, int depth,
+                        int columns) {
+    memset(out, 0, columns * sizeof *out);
     int k = 0;
-    for (; k + 4 <= depth; k += 4, b += 4 * columns) {
-        const float *b1 = b + columns, *b2 = b1 + columns, *b3 = b2 + columns;
-        for (int c = 0; c < columns; c++) out[c] += x[k] * b[c] + x[k + 1] * b1[c] + x[k + 2] * b2[c] + x[k + 3] * b3[c];
+    for (; k + 8 <= depth; k += 8, pairs += 4 * columns) {
+        for (int c = 0; c < columns; c++) {
+            float sum = out[c];
+            UNROLLED for (int p = 0; p < 4; p++) {
+                sum += x[k + 2 * p] * first_of(pairs[p * columns + c]);
+                sum += x[k + 2 * p + 1] * second_of(pairs[p * columns + c]);
+            }
+            out[c] = sum;
+        }
     }
-    for (; k < depth; k++, b += columns)
-        for (int c = 0; c < columns; c++) out[c] += x[k] * b[c];
+    for (; k < depth; k += 2, pairs += columns) {
+        const float first = x[k], second = k + 1 < depth ? x[k + 1] : 0;
+        for (int c = 0; c < columns; c++) out[c] += first * first_of(pairs[c]) + second * second_of(pairs[c]);
+    }
 }
 
 /* A minimax fit on -8 to 8. Its error is that of rounding, 3e-7. */

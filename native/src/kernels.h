@@ -11,14 +11,18 @@
 /* Features are matrices with a column for each band, so that a row fills whole vector registers. */
 enum { BANDS = 16 };
 
+/* A pair is two weights of 16 bits. The second lies in the low bits of the first, which was rounded with them. */
+static inline float first_of(int32_t pair) { return (float)pair; }
+static inline float second_of(int32_t pair) { return (float)(int32_t)((uint32_t)pair << 16); }
+
 /* Matrices lie row by row. */
 struct kernels {
     const char *name;
     /* out = start + a b, for a of (rows, depth) and b of (depth, columns). `columns` is a multiple of BANDS.
      * `start` may be `out`, or NULL for zeros. */
     void (*product)(float *out, const float *start, const float *a, const float *b, int rows, int depth, int columns);
-    /* out = start + x b, for a single row x and any number of columns. */
-    void (*row_product)(float *out, const float *start, const float *x, const float *b, int depth, int columns);
+    /* out = x b, for a single row x and any number of columns. Each row of `pairs` holds two rows of b. */
+    void (*row_product)(float *out, const float *x, const int32_t *pairs, int depth, int columns);
     /* One step of `count` LSTM cells, from their input, forget, candidate and output gates. */
     void (*lstm)(float *hidden, float *cell, const float *gates, int count);
     /* A layer norm of each column of x, (rows, BANDS), without scale or shift. */

@@ -5,7 +5,7 @@
 #define KERNELS taer_avx512_kernels
 #define NAME "avx512"
 #define LANES 16
-#define BLOCK 8
+#define BLOCK 10
 
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx512f,avx2,fma"))), apply_to = function)

@@ -1,6 +1,7 @@
 /* Reading a weights file. docs/c-library.md has its format. */
 #include "model.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -32,39 +33,72 @@ static uint32_t checksum(const unsigned char *bytes, size_t size) {
     return ~sum;
 }
 
+static float float_ahead(const struct reader *reader, int index) {
+    const uint32_t bits = word_at(reader->words, (size_t)reader->count + index);
+    float value;
+    memcpy(&value, &bits, WORD);
+    return value;
+}
+
 static float *read_tensor(struct reader *reader, int count) {
     float *tensor = arena_take(reader->arena, count);
-    for (int i = 0; tensor && i < count; i++) {
-        uint32_t bits = word_at(reader->words, (size_t)reader->count + i);
-        memcpy(&tensor[i], &bits, WORD);
-    }
+    for (int i = 0; tensor && i < count; i++) tensor[i] = float_ahead(reader, i);
     reader->count += count;
     return tensor;
 }
 
-enum bias { NO_BIAS = 0, WHOLE_BAND = 1, EACH_BAND = BANDS };
+enum bias { NO_BIAS, BIAS };
 
-static struct layer read_layer(struct reader *reader, int inputs, int outputs, enum bias columns) {
+static struct layer read_layer(struct reader *reader, int inputs, int outputs, enum bias bias) {
     struct layer layer = {inputs, outputs, read_tensor(reader, inputs * outputs), NULL};
-    if (columns) layer.bias = read_tensor(reader, outputs * columns);
+    if (bias) layer.bias = read_tensor(reader, outputs * BANDS);
+    return layer;
+}
+
+/* In the file the weights are (inputs, outputs). An odd number of inputs is filled up with zero. */
+static double wide_weight(const struct reader *reader, const struct wide_layer *layer, int input, int output) {
+    return input < layer->inputs ? float_ahead(reader, input * layer->outputs + output) : 0;
+}
+
+/* Rounds one output's weights to whole steps. */
+static void pack_output(const struct reader *reader, const struct wide_layer *layer, int output) {
+    const double half_word = 1 << 16;
+    double largest = FLT_MIN;
+    for (int k = 0; k < layer->inputs; k++) largest = fmax(largest, fabs(wide_weight(reader, layer, k, output)));
+    const double step = largest / (INT16_MAX - 1);
+    layer->scale[output] = (float)(step / half_word);
+    for (int k = 0; k < layer->inputs; k += 2) {
+        const double low = round(wide_weight(reader, layer, k + 1, output) / step);
+        const double high = round(wide_weight(reader, layer, k, output) / step - low / half_word);
+        layer->pairs[k / 2 * layer->outputs + output] = (int32_t)(high * half_word + low);
+    }
+}
+
+static struct wide_layer read_wide_layer(struct reader *reader, int inputs, int outputs) {
+    struct wide_layer layer = {.inputs = inputs, .outputs = outputs};
+    layer.pairs = (int32_t *)arena_take(reader->arena, (inputs + 1) / 2 * outputs);
+    layer.scale = arena_take(reader->arena, outputs);
+    for (int output = 0; layer.pairs && output < outputs; output++) pack_output(reader, &layer, output);
+    reader->count += inputs * outputs;
+    layer.bias = read_tensor(reader, outputs);
     return layer;
 }
 
 static void read_series(struct reader *reader, const taer_model *model, struct series *series) {
     const int width = model->width, full = model->full_width, terms = BAND_SLOTS * 2 * model->taps;
-    series->full_in = read_layer(reader, 2 * SLOTS, full, WHOLE_BAND);
-    series->full = read_layer(reader, 2 * full, 4 * full, WHOLE_BAND);
-    series->gain = read_layer(reader, full, SLOTS, WHOLE_BAND);
-    series->full_out = read_layer(reader, full, width / 4 * BANDS, WHOLE_BAND);
-    series->band_in = read_layer(reader, BAND_VIEW * (2 * model->taps + 1) + width / 4, width, EACH_BAND);
+    series->full_in = read_wide_layer(reader, 2 * SLOTS, full);
+    series->full = read_wide_layer(reader, 2 * full, 4 * full);
+    series->gain = read_wide_layer(reader, full, SLOTS);
+    series->full_out = read_wide_layer(reader, full, width / 4 * BANDS);
+    series->band_in = read_layer(reader, BAND_VIEW * (2 * model->taps + 1) + width / 4, width, BIAS);
     for (struct surrogate *s = series->surrogates; s < series->surrogates + model->order; s++) {
-        s->time = read_layer(reader, 2 * width, 4 * width, EACH_BAND);
+        s->time = read_layer(reader, 2 * width, 4 * width, BIAS);
         s->time_out = read_layer(reader, width, width, NO_BIAS);
-        s->own = read_layer(reader, width, width, EACH_BAND);
-        s->shared = read_layer(reader, width, width, EACH_BAND);
+        s->own = read_layer(reader, width, width, BIAS);
+        s->shared = read_layer(reader, width, width, BIAS);
         s->exchange = read_tensor(reader, BANDS * BANDS);
         s->band_out = read_layer(reader, width, width, NO_BIAS);
-        s->output = read_layer(reader, width, terms, EACH_BAND);
+        s->output = read_layer(reader, width, terms, BIAS);
         s->carry = read_tensor(reader, terms);
     }
 }
@@ -75,13 +109,13 @@ static uint64_t lay_out(taer_model *model, const unsigned char *bytes) {
     read_series(&reader, model, &model->onward);
     if (model->detects_speech) model->detector = read_tensor(&reader, model->width * BANDS + 1);
     if (model->full_band) {
-        model->top = read_layer(&reader, 2 * STEPS + TOP_WIDTH, 4 * TOP_WIDTH, WHOLE_BAND);
-        model->top_out = read_layer(&reader, 2 * STEPS + TOP_WIDTH, TOP_STEPS, WHOLE_BAND);
+        model->top = read_wide_layer(&reader, 2 * STEPS + TOP_WIDTH, 4 * TOP_WIDTH);
+        model->top_out = read_wide_layer(&reader, 2 * STEPS + TOP_WIDTH, TOP_STEPS);
     }
     if (model->both_ways) {
         read_series(&reader, model, &model->backward);
         model->cues = read_layer(&reader, BAND_VIEW * CUE_MAPS, model->width, NO_BIAS);
-        model->join = read_layer(&reader, model->width, BAND_SLOTS * JOIN_WEIGHTS, EACH_BAND);
+        model->join = read_layer(&reader, model->width, BAND_SLOTS * JOIN_WEIGHTS, BIAS);
     }
     model->level_weights = arena_take(&model->arena, LEVEL_HOPS);
     for (int i = 0; i < RATES; i++) taer_fourier_lay_out(&model->fouriers[i], HOPS[i], &model->arena);

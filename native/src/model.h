@@ -27,12 +27,18 @@ enum {
 
 static const double LEVEL_DECAY = 0.995;
 
-/* A layer of the whole band has weights of (inputs, outputs) and a bias of (outputs).
- * One that all bands share has weights of (outputs, inputs) and a bias of (outputs, BANDS), or none.
+/* A layer that all bands share has weights of (outputs, inputs) and a bias of (outputs, BANDS), or none.
  * An LSTM is the layer from its input and its last output to its gates. */
 struct layer {
     int inputs, outputs;
     float *weights, *bias;
+};
+
+/* A layer of the whole band. These hold most of the weights, and in 16 bits the model stays in a core's cache. */
+struct wide_layer {
+    int inputs, outputs;
+    int32_t *pairs;      /* (inputs / 2, outputs), as `row_product` takes them */
+    float *scale, *bias; /* of each output */
 };
 
 struct surrogate {
@@ -42,7 +48,8 @@ struct surrogate {
 };
 
 struct series {
-    struct layer full_in, full, gain, full_out, band_in;
+    struct wide_layer full_in, full, gain, full_out;
+    struct layer band_in;
     struct surrogate surrogates[MOST_ORDERS];
 };
 
@@ -50,7 +57,8 @@ struct taer_model {
     int order, width, full_width, taps;
     bool full_band, detects_speech, both_ways;
     struct series onward, backward;
-    struct layer cues, join, top, top_out;
+    struct layer cues, join;
+    struct wide_layer top, top_out;
     float *detector; /* (width, BANDS), then the bias */
     float *level_weights;
     struct fourier fouriers[RATES];

@@ -45,8 +45,9 @@ void taer_top_lay_out(struct top_state *state, struct arena *arena) {
 
 /* Layers */
 
-static void whole_band(const struct network *n, const struct layer *layer, const float *x, float *out) {
-    n->model->kernels->row_product(out, layer->bias, x, layer->weights, layer->inputs, layer->outputs);
+static void whole_band(const struct network *n, const struct wide_layer *layer, const float *x, float *out) {
+    n->model->kernels->row_product(out, x, layer->pairs, layer->inputs, layer->outputs);
+    for (int i = 0; i < layer->outputs; i++) out[i] = layer->bias[i] + layer->scale[i] * out[i];
 }
 
 /* A layer without a bias adds to `out`. */

@@ -89,6 +89,8 @@ static void limit(taer_stream *stream, float *out) {
 void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t hops) {
     const int count = stream->chain.hop * stream->chain.channel_count;
     const uint64_t mode = taer_flush_denormals();
+    arena_fetch(&stream->chain.state);
+    arena_fetch(&stream->chain.room);
     for (; hops; hops--, in += count, out += count) {
         for (int i = 0; i < count; i++) stream->waiting[i] = mended(in[i]);
         stream->progress->speech = taer_hear(&stream->chain, stream->waiting, stream->frames);

@@ -82,7 +82,9 @@ class Stream:
 
         Mixing, beamforming and array models give (samples,). Otherwise the output has the block's channels.
         """
-        return self._advance(self._accept(block))
+        x = self._accept(block)
+        self._put(x)
+        return self._take(x)
 
     def flush(self) -> np.ndarray:
         """End the signal: return what is still held, and reset."""
@@ -131,11 +133,9 @@ class Stream:
             self._build(channels)
         return x
 
-    def _advance(self, x: np.ndarray) -> np.ndarray:
+    def _put(self, x: np.ndarray) -> None:
         if not len(x):
-            if self._started:
-                return self._shaped(self._ready.held[:0])
-            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
+            return
         # Taken over here, so that another thread may set the limit at any moment.
         if self._applied is not self._options:
             self._applied = self._options
@@ -143,6 +143,13 @@ class Stream:
         self._started = True
         self._flat = x.ndim == 1 or not self._pipeline.separate
         self._pipeline.put(x[:, None] if x.ndim == 1 else x, False)
+
+    def _take(self, x: np.ndarray) -> np.ndarray:
+        """The output, after `_put(x)`."""
+        if not len(x):
+            if self._started:
+                return self._shaped(self._ready.held[:0])
+            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
         y = self._pipeline.take()
         if self._fixed_blocks:
             self._ready.add(y)
@@ -163,4 +170,7 @@ def process_streams(streams: Sequence[Stream], blocks: Sequence[Any]) -> list[np
     if len(set(streams)) != len(streams):
         raise InputError("a stream is listed twice; join its blocks into one")
     accepted = [(stream, stream._accept(block)) for stream, block in zip(streams, blocks, strict=True)]
-    return [stream._advance(x) for stream, x in accepted]
+    # Step by step for all, since each run of a model pushes the interpreter's data out of the cache.
+    for stream, x in accepted:
+        stream._put(x)
+    return [stream._take(x) for stream, x in accepted]
