@@ -14,6 +14,7 @@ from taer_brain.models.state import State
 from taer_brain.models.stft import STFT, Level, compress, expand, frame_count, to_hops
 
 SILENCE_POWER = 1e-20
+WRONG_LENGTHS = "lengths must hold one value from 0 to 1 per utterance: its share of the padded length"
 
 
 class Start(NamedTuple):
@@ -102,11 +103,13 @@ class TaylorNet(nn.Module):
 
         `lengths` are relative, as in SpeechBrain; padding comes back as zeros. `order` cuts the series.
         """
+        check_lengths(lengths)
         output = self.analyse(waveform, lengths, order, rate=rate).waveform(waveform.shape[1])
         return output if lengths is None else output * sample_mask(output, lengths)
 
     def terms(self, waveform: Tensor, lengths: Tensor | None = None) -> Tensor:
         """H(q) / q! as complex, compressed spectra at the input's level: (order + 1, batch, frames, bins)."""
+        check_lengths(lengths)
         series = self.analyse(waveform, lengths)
         spectra = [series.to_spectrum(term) / factorial(q) for q, term in enumerate(series.terms)]
         real, imaginary = (torch.stack(spectra) * series.level.sqrt()).transpose(1, 2).unbind(-2)
@@ -203,11 +206,16 @@ def _times(factor: float, x: Tensor) -> Tensor:
     return x if factor == 1 else factor * x
 
 
+def check_lengths(lengths: Tensor | None) -> None:
+    """Reading the values makes the host wait for a GPU, so a training step goes without this."""
+    if lengths is not None and not ((lengths >= 0) & (lengths <= 1)).all():
+        raise InputError(WRONG_LENGTHS)
+
+
 def sample_mask(waveform: Tensor, lengths: Tensor) -> Tensor:
     """(batch, samples, ...) and relative lengths -> (batch, samples), true for real samples."""
-    # Reading the values would make the host wait for a GPU.
-    if lengths.shape != waveform.shape[:1] or (lengths.is_cpu and not ((lengths >= 0) & (lengths <= 1)).all()):
-        raise InputError("lengths must hold one value from 0 to 1 per utterance: its share of the padded length")
+    if lengths.shape != waveform.shape[:1]:
+        raise InputError(WRONG_LENGTHS)
     # Whole numbers, since a float32 cannot count the samples of a long file and not every device has float64.
     shares = (lengths.to(waveform.device) * 2.0**30).long()
     samples = (shares * waveform.shape[1] + 2**29) >> 30

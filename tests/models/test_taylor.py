@@ -10,7 +10,7 @@ from taer_brain.models import Start, State, TaEr, TaErBand, TaErLite, TaylorNet
 from taer_brain.models.layers import RunningMean
 from taer_brain.models.norm import CumulativeNorm
 from taer_brain.models.stft import LEVEL_FRAMES, STFT, Level, to_hops
-from tests.support import hiss, stirred
+from tests.support import TINY, hiss, stirred
 
 
 class Passing(nn.Module):
@@ -89,3 +89,11 @@ def test_wrong_calls_are_refused():
         TaErBand()(X, torch.tensor([2000]))
     with pytest.raises(InputError, match="cannot stream"):
         TaErBand(causal=False).step(to_hops(X[..., None]), State())
+
+
+@pytest.mark.parametrize("lengths", [[1.0], [1.0, 480.0], [1.0, -0.1]])
+def test_lengths_that_are_not_shares_are_refused(lengths):
+    model = stirred("TaErBand", **TINY)
+    for call in (model, model.terms):
+        with pytest.raises(InputError, match="from 0 to 1"):
+            call(torch.zeros(2, 480), torch.tensor(lengths))
