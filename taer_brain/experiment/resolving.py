@@ -25,7 +25,7 @@ from taer_brain.experiment.flags import Flags, checked, converted, refuse_unknow
 from taer_brain.experiment.model_files import HPARAMS, TABLES, Values
 from taer_brain.experiment.settings import RUN_OPTIONS, SHAPING_OPTIONS, Limits, RunSettings
 from taer_brain.storage.sources import first_line
-from taer_brain.storage.trust import refuse_code
+from taer_brain.storage.trust import WRITERS, refuse_code, refuse_writing_elsewhere
 from taer_brain.tagged_yaml import Tagged
 
 OBJECTS = ("model", "modules", "opt_class", "epoch_counter", "checkpointer")  # every model file has these
@@ -149,8 +149,10 @@ class Draft:
             values["code_folder"] = values["code_folder"] or str(self.path.parent.absolute())
             sys.path.append(str(values["code_folder"]))
         run = Run(values, self.corpus, self.demo, given, self.choices, self.path)
-        for _, source in unchecked:  # references can put together what no single value shows
+        for stored, source in unchecked:  # references can put together what no single value shows
             refuse_code(run.resolved, source, harmless)
+            if tagged_yaml.tags(stored) & WRITERS.keys():
+                refuse_writing_elsewhere(run.resolved, source, self.output)
         checked(run.resolved, self.classes)
         return run
 

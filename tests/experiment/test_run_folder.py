@@ -110,6 +110,17 @@ def test_nor_can_its_own_file_or_its_model(train, tmp_path, lines):
     assert not ran.exists()
 
 
+@pytest.mark.parametrize("name", ["train_log.txt", "save"])
+def test_nor_can_it_write_outside_its_folder(train, tmp_path, name):
+    own = tmp_path / "theirs/hyperparams.yaml"
+    assert train("-o", own.parent)[0] == 0
+    own.write_text(own.read_text().replace(f"<output_folder>/{name}", "<output_folder>/../mine"))
+    status, printed = train("--hparams", own, "--max_steps", 2)
+    assert status == 1
+    assert "is not within" in printed
+    assert not (tmp_path / "mine").exists()
+
+
 @pytest.mark.parametrize("room", [300, 3000, 12000])
 def test_a_full_disk_is_one_message_and_the_run_goes_on_later(train, tmp_path, room):
     assert train("-o", tmp_path)[0] == 0
