@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+TINY = 1e-30  # keeps a divisor above zero
+
 
 class Transform:
     """A root-Hann short-time transform whose hop divides its window."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from taer_brain.spatial.faults import TINY, Screen
+from taer_brain.spatial.algebra import TINY
+from taer_brain.spatial.faults import Screen
 
 MEMORY = 0.95  # 0.2 s
 UNRELATED, ALIKE, OPPOSITE = 0.3, 0.6, -0.9  # correlations

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from taer_brain.framing import HOP
+from taer_brain.spatial.algebra import TINY
 from taer_brain.spatial.polarity import Polarity
 
-TINY = 1e-30
 # Ratios of power. Healthy B-format in hard rooms stays inside them.
 LOUD, QUIET = 16, 1 / 32  # against the other channels
 OVER_VOICE = 4  # what is loud or a spike must also be so far over the speech

@@ -9,13 +9,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from taer_brain.framing import HOP, WINDOW
-from taer_brain.spatial.algebra import Transform, covariance, fit, power, solve
+from taer_brain.spatial.algebra import TINY, Transform, covariance, fit, power, solve
 from taer_brain.spatial.wiener import ArraySettings, dereverberate, wiener_stage
 
 SIGNALS = 4  # the beam, its background, the first channel without late reverberation, and the last estimate
 SETTINGS = ArraySettings()
 BACKGROUND_LOADING = 1e-2
-TINY = 1e-30
 
 
 class Guide:

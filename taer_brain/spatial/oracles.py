@@ -3,7 +3,7 @@
 import numpy as np
 
 from taer_brain.framing import HOP, WINDOW
-from taer_brain.spatial.algebra import Transform, covariance, fit, solve
+from taer_brain.spatial.algebra import TINY, Transform, covariance, fit, solve
 
 # The paper does not say how its frame-wise covariances are smoothed. This forgets in about half a second.
 FORGETTING = 0.98
@@ -12,7 +12,7 @@ FORGETTING = 0.98
 def _mvdr(speech: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Souden's form, from two covariances to (..., channels, 1) weights that keep the speech at channel 0."""
     ratio = solve(noise + 1e-9 * speech, speech)
-    return ratio[..., :1] / (np.trace(ratio, axis1=-2, axis2=-1).real[..., None, None] + 1e-30)
+    return ratio[..., :1] / (np.trace(ratio, axis1=-2, axis2=-1).real[..., None, None] + TINY)
 
 
 def oracle_beamformers(mixture: np.ndarray, speech_image: np.ndarray) -> dict[str, np.ndarray]:

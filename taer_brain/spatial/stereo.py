@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from taer_brain.spatial.algebra import power
+from taer_brain.spatial.algebra import TINY, power
 
-TINY = 1e-30
 VOICE_BINS = slice(2, 80)  # 100 Hz to 4 kHz, at any rate
 MEMORY = np.exp(-1 / 200)  # two seconds
 # Unrelated channels agree a little by chance. Not all of that is taken off, so that a new voice starts out linked.

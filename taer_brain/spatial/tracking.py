@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from taer_brain.framing import BINS
-from taer_brain.spatial.algebra import covariance, power
+from taer_brain.spatial.algebra import TINY, covariance, power
 
-TINY = 1e-30
 ECHO_FLOOR = 1e-3  # of the earlier frames' power: after a sudden mute, a frame's weight stays bounded
 
 
