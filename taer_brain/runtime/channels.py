@@ -96,7 +96,6 @@ class Mixed(_Joined):
     def __init__(self, lanes: list[Stage], rate: int, weights: Weights) -> None:
         super().__init__(lanes, rate, 1)
         self.downmix, self.weights, self.hops = Downmix(len(lanes)), weights, 0
-        self.ramp = np.arange(self.hop)[:, None] / self.hop
         self.waiting = Queue(self.heard.held)
 
     def put(self, x: np.ndarray, last: bool) -> None:
@@ -111,12 +110,17 @@ class Mixed(_Joined):
         old, new = self.downmix(x[: self.hop], y)
         self.weights.move(self.hops, self.hops + 1, old, new)
         self.hops += 1
-        return (y * (old + self.ramp * (new - old))).sum(1, keepdims=True)
+        return (y * _ramp(old, new, self.hop)).sum(1, keepdims=True)
+
+
+def _ramp(old: np.ndarray, new: np.ndarray, hop: int) -> np.ndarray:
+    """Each channel's weight over one hop, (hop, channels)."""
+    return old + np.arange(hop)[:, None] / hop * (new - old)
 
 
 def mixing_weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """What `Mixed` multiplies `y` by, for a whole signal at 16 kHz. All three are (samples, channels)."""
-    downmix, ramp = Downmix(x.shape[1]), np.arange(HOP)[:, None] / HOP
+    downmix = Downmix(x.shape[1])
     heard, cleaned = (np.pad(own, ((0, HOP - len(x) % HOP), (0, 0))).reshape(-1, HOP, x.shape[1]) for own in (x, y))
-    hops = [old + ramp * (new - old) for old, new in map(downmix, heard, cleaned)]
+    hops = [_ramp(old, new, HOP) for old, new in map(downmix, heard, cleaned)]
     return np.concatenate(hops, dtype=np.float32)[: len(x)]
