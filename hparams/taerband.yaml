@@ -35,10 +35,12 @@ model: !new:taer_brain.models.TaErBand
 snr_weight: 0.012
 perceptual_weight: 0.15
 envelope_weight: 0.8
+level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
 loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: !ref <snr_weight>
     perceptual_weight: !ref <perceptual_weight>
     envelope_weight: !ref <envelope_weight>
+    level_weight: !ref <level_weight>
 lr: 0.006
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
     lr: !ref <lr>

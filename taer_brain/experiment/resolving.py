@@ -1,7 +1,7 @@
 """A run's settings, resolved once into one HyperPyYAML file.
 
 A choice is a flag, or a key in which the user's model file differs from ours. Nothing replaces it. Every other value is
-a default, which a demo corpus, the model of `--init` or a run of an earlier release may replace.
+a default, which a demo corpus, `--dereverb`, the model of `--init` or a run of an earlier release may replace.
 """
 
 import difflib
@@ -29,6 +29,7 @@ from taer_brain.storage.trust import WRITERS, refuse_code, refuse_writing_elsewh
 from taer_brain.tagged_yaml import Tagged
 
 OBJECTS = ("model", "modules", "opt_class", "epoch_counter", "checkpointer")  # every model file has these
+DRY_LEVEL_WEIGHT = 0.03  # at 0, a model that takes out echo turns speech in real rooms down by 11 dB
 _ALSO_READ = ("loss", "train_logger", "blueprint", "corpus", "preset", "channels", "causal")
 
 
@@ -102,6 +103,8 @@ class Draft:
         if issubclass(self.corpus, PublishedCorpus) and self.demo:
             self.suggested = {**DEMO_RUN, **self.corpus.demo.defaults}
             self.suggested |= {"preset": "ours"} if "presets" in self.own else {}
+        if (self.own | self.given).get("dereverb"):
+            self.suggested["level_weight"] = DRY_LEVEL_WEIGHT
         self.given = converted(flags, self.classes, RUN_OPTIONS | self._unflagged())
         self.output = self._output_folder()
 

@@ -42,6 +42,11 @@ def _mixture_level(series: Series, mask: Tensor) -> Tensor:
     return (energy / mask.sum(0))[None].sqrt().clamp(min=1e-8).detach()
 
 
+def _level_db(x: Tensor, mask: Tensor) -> Tensor:
+    """Of each row, with the mixture at unit RMS. What is too faint to be a talker hardly counts."""
+    return 10 * torch.log10(x.square().sum(1) / mask.sum(1).clamp(min=1) + AUDIBLE_POWER)
+
+
 class SpectrumLoss(nn.Module):
     """The paper's: half the squared error of the compressed real and imaginary parts, half that of the magnitudes.
 
@@ -66,6 +71,8 @@ class ListeningLoss(nn.Module):
     """Ours, on the output waveform: strongly compressed spectra, the SNR and a model of audible disturbance.
 
     It also trains the model's speech detector, if there is one.
+    Where the target's phase cannot be known, as behind a room's echo, the other terms reward a quiet output.
+    `level_weight`, per dB, holds the output at the target's level.
     """
 
     window: Tensor
@@ -77,6 +84,7 @@ class ListeningLoss(nn.Module):
         snr_weight: float = 0.012,
         perceptual_weight: float = 0.15,
         envelope_weight: float = 0.8,
+        level_weight: float = 0.0,
     ) -> None:
         super().__init__()
         self.exponent = exponent
@@ -84,6 +92,7 @@ class ListeningLoss(nn.Module):
         self.snr_weight = snr_weight
         self.perceptual_weight = perceptual_weight
         self.envelope_weight = envelope_weight
+        self.level_weight = level_weight
         self.disturbance = Disturbance()
         window = torch.hann_window(512)
         self.register_buffer("window", window / window.norm(), persistent=False)
@@ -107,6 +116,8 @@ class ListeningLoss(nn.Module):
             loss = loss + self.perceptual_weight * self.disturbance(energy, clean_energy).mean()
         if self.envelope_weight:
             loss = loss + self.envelope_weight * self.disturbance.envelope_error(energy, clean_energy).mean()
+        if self.level_weight:
+            loss = loss + self.level_weight * (_level_db(estimate, mask) - _level_db(target, mask)).abs().mean()
         if series.speech is not None:
             loss = loss + DETECTOR_WEIGHT * _detection_error(series.speech, target, mask)
         return loss

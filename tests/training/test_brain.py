@@ -5,10 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from scipy.signal import hilbert
 
 from taer_brain import TaErEnhancer
 from taer_brain.data.datasets import epoch_batches
 from taer_brain.models import TaErBand
+from taer_brain.models.stft import to_hops
 from taer_brain.training import loop
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
@@ -141,7 +143,7 @@ def test_the_papers_loss_ignores_padding_and_level():
     torch.testing.assert_close(padded, loss(model.analyse(noisy[:, :1600]), target[:, :1600], torch.ones(1)))
 
 
-@pytest.mark.parametrize("loss", [SpectrumLoss(), ListeningLoss()])
+@pytest.mark.parametrize("loss", [SpectrumLoss(), ListeningLoss(level_weight=1)])
 @pytest.mark.parametrize("gains", [(0, 0), (1, 0), (0, 1)])
 def test_gradients_are_finite_at_silence(loss, gains):
     model, x = TaErBand(order=1), torch.from_numpy(hiss(1, 4000))
@@ -158,6 +160,16 @@ def test_the_disturbance_ranks_faint_noise_in_pauses_above_cut_speech(clean):
     loudness = target.sum(2, keepdim=True)
     gated = target * torch.where(loudness < 0.1 * loudness.mean(), 1e-6, 1)
     assert loss.disturbance(hissing, target) < 0.5 * loss.disturbance(gated, target)
+
+
+@pytest.mark.parametrize(("level_weight", "best_db"), [(0, -10), (0.03, 0)])
+def test_the_level_weight_stops_an_unknown_phase_from_rewarding_a_quiet_output(clean, level_weight, best_db):
+    loss, target = ListeningLoss(level_weight=level_weight), torch.from_numpy(clean[:32000])[None]
+    turned = torch.from_numpy(hilbert(clean[:32000]).imag).float()[None]
+    series = TaErBand(order=0).analyse(turned)
+    hops = to_hops(torch.nn.functional.pad(turned, (160, 0))[..., None])[:, :, 0]
+    losses = {db: loss(series._replace(hops=hops * 10 ** (db / 20)), target, torch.ones(1)) for db in (-10, 0)}
+    assert min(losses, key=losses.get) == best_db
 
 
 def test_our_muon_is_torchs_in_full_precision():
