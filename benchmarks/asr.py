@@ -17,10 +17,10 @@ import numpy as np
 import soundfile as sf
 from scipy import signal
 
-from benchmarks.data import Utterance, add_data, load_data, mix
+from benchmarks.data import Utterance, add_data, in_a_room, load_data, mix
 from benchmarks.recognition import Recogniser, add_recognisers
 from taer_brain import enhance_for_asr
-from taer_brain.audio.reading import find_audio, load, resample
+from taer_brain.audio.reading import find_audio, resample
 from taer_brain.data.pool import Pool
 from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.results import markdown
@@ -29,7 +29,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime import load_model
 from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 from taer_brain.simulation.draws import generator
-from taer_brain.storage.sources import DEFAULT_MODEL, OFFLINE_MODEL, WEIGHTS_FILE, locate
+from taer_brain.storage.sources import DEFAULT_MODEL, DRY_MODEL, OFFLINE_MODEL, WEIGHTS_FILE, locate
 
 SNR_DB = {"noise": (-5, 3), "calls": (5, 15), "rooms": (15, 25)}
 CONDITIONS = (*SNR_DB, "clean")
@@ -47,12 +47,6 @@ def through_a_telephone(x: np.ndarray) -> np.ndarray:
     sf.write(line, narrow * (0.5 / np.abs(narrow).max()), CALL_RATE, "ULAW", format="WAV")
     line.seek(0)
     return sf.read(line, dtype="float32")[0]
-
-
-def in_a_room(x: np.ndarray, response_file: Path) -> np.ndarray:
-    response = load(response_file)[:, 0]
-    heard = signal.fftconvolve(x, response)[np.abs(response).argmax() :][: len(x)]
-    return heard * (x.std() / heard.std())
 
 
 def record(
@@ -74,7 +68,7 @@ def settings(options: Namespace) -> list[Setting]:
     default = {"model": options.model or OFFLINE_MODEL, "max_attenuation": ASR_MAX_ATTENUATION}
     changes = options.settings or [{}]
     if options.validate:
-        models = dict.fromkeys([default["model"], DEFAULT_MODEL])
+        models = dict.fromkeys([default["model"], DEFAULT_MODEL, DRY_MODEL])
         changes = [{"model": model, "max_attenuation": limit} for model in models for limit in LIMITS_DB]
         changes += options.settings
     return [default | change for change in changes]
@@ -110,7 +104,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
     parser.add_argument("--rooms", type=Path, help="a folder of measured room responses")
     parser.add_argument("--snr", type=float, nargs=2, metavar="DB", help="a range, in place of each condition's own")
-    parser.add_argument("--validate", action="store_true", help="try both models at each limit, and name the best")
+    parser.add_argument("--validate", action="store_true", help="try each model at each limit, and name the best")
     parser.add_argument(
         "--settings",
         nargs="+",

@@ -7,14 +7,16 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
-from taer_brain.audio.reading import find_audio
+from taer_brain.audio.reading import find_audio, load
 from taer_brain.corpora.splits import fixed_choice
 from taer_brain.data.clips import Clip, index
 from taer_brain.data.pool import Pool
 from taer_brain.framing import RATE
 from taer_brain.simulation.augment import from_db, rms, unit
 from taer_brain.simulation.draws import generator
+from taer_brain.simulation.rooms.responses import from_onset
 from taer_brain.text.transcripts import read_transcripts
 
 
@@ -52,3 +54,9 @@ def load_data(options: Namespace) -> tuple[list[Utterance], Pool]:
 def mix(name: str, speech: np.ndarray, noise: Pool, snr_db: float) -> np.ndarray:
     """An utterance meets the same noise at every SNR. An infinite SNR leaves it clean."""
     return speech + unit(noise.segment(generator(0, name, 0, 0), len(speech))) * (rms(speech) / from_db(snr_db))
+
+
+def in_a_room(speech: np.ndarray, response_file: Path) -> np.ndarray:
+    """As the first microphone of a measured response hears it, at the same level. The direct sound is not delayed."""
+    heard = signal.fftconvolve(speech, from_onset(load(response_file)[:, 0], RATE))[: len(speech)]
+    return heard * (rms(speech) / rms(heard))

@@ -3,7 +3,8 @@
 #
 # NOISE holds events/<class>/<fold>-*.ogg, the clips of ESC-50 whose source recording is CC0 or CC BY, and
 # scenes/<category>_<name>.ogg, the ambient recordings that the model card names. Repeating the command resumes it.
-# The families are taer, taerlite and taerband; the default is all three.
+# The families are taer, taerlite, taerband and dry; the default is all four. dry goes on from taerband-offline, and
+# needs what tools/gather_hard_sounds.py does.
 # For taerband, MINUTES is the length of the main run, on PROCESSES cores. INIT=taerband goes on from shipped weights.
 set -euo pipefail
 work=${1:?name a folder to work in} noise=${2:?name the folder of noise}
@@ -13,7 +14,8 @@ tools=$(dirname "$0")
 for repository in \
     zhangrui0712/Voice-Age Marcotabordaa/AUDIO_PYTORCH resemble-ai/Resemblyzer jimbozhang/speechocean762 \
     rhasspy/dataset-voice-{kathleen,kerstin,nathalie,flemishguy} Sakshee5/alphanumeric-audio-dataset \
-    karolpiczak/ESC-10 tannerhelland/free-music tplai/kbsim remvze/moodist rafaelmardojai/blanket Muges/ambientsounds
+    karolpiczak/ESC-10 tannerhelland/free-music tplai/kbsim remvze/moodist rafaelmardojai/blanket Muges/ambientsounds \
+    itsmusician/IR-Library
 do
     checkout=$work/checkouts/${repository#*/}
     [[ -e $checkout ]] && continue
@@ -31,18 +33,27 @@ mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devic
 papers=(--calls --preset ours "${data[@]}" "${mix[@]}" --snr_weight 0.03 --perceptual_weight 0.06 --cut_share 0.06
     --song_share 0.03 --snr_db_range=-5,20 --waiting_share 0 --lr 0.002 --decay_share 0.9 --precision bf16 --compile
     --steps_per_epoch 500 --valid_scenes 16 --valid_scene_seconds 6 --valid_metrics wb_pesq,stoi,si_snr)
+second=(--seed 1 --segment_seconds 2 --lr 0.0015 --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2
+    --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0)
+top=(--sample_rate 48000 --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2
+    --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}'
+    --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}')
 
 build_taer() {
     taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
         --longest_scene_seconds 1.5 --unmute_share 0 --max_minutes 72 \
         --fricative_share 0 --intrusion_share 0 --instrument_share 0 --far_share 0
-    python "$tools/ship.py" "$work/taer/model" taer
+    taer train "${papers[@]}" "${second[@]}" --init "$work/taer/model" -o "$work/taer2" --batch_size 4 \
+        --longest_scene_seconds 2 --unmute_share 0 --max_minutes 95
+    python "$tools/ship.py" "$work/taer2/model" taer
 }
 
 build_taerlite() {
     taer train "${papers[@]}" --hparams taerlite -o "$work/taerlite" --batch_size 16 --segment_seconds 1 \
         --long_scene_share 0.03 --longest_scene_seconds 30 --unmute_share 0.1 --max_steps 1100
-    python "$tools/ship.py" "$work/taerlite/model" taerlite
+    taer train "${papers[@]}" "${second[@]}" --init "$work/taerlite/model" -o "$work/taerlite2" --batch_size 8 \
+        --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 --max_minutes 27
+    python "$tools/ship.py" "$work/taerlite2/model" taerlite
 }
 
 train() {
@@ -63,12 +74,9 @@ build_taerband() {
     calls -o "$work/causal" "${mix[@]}" "${start[@]}" --seed "${SEED:-0}" --segment_seconds 2 --waiting_share 0.25 \
         --batch_size 18 --snr_db_range=-5,28 --precision bf16 --decay_share 0.9 --max_minutes "$minutes"
 
-    train --calls -o "$work/top" --init "$work/causal/model" --sample_rate 48000 --segment_seconds 1 --lr 0.004 \
+    train --calls "${top[@]}" -o "$work/top" --init "$work/causal/model" --segment_seconds 1 --lr 0.004 \
         --precision bf16 --cut_share 0.04 --song_share 0.03 --long_scene_share 0.07 --waiting_share 0 \
-        --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}' \
-        --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}' \
-        --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2 --decay_share 0.9 \
-        --max_minutes $((minutes / 25 + 1))
+        --decay_share 0.9 --max_minutes $((minutes / 25 + 1))
     python "$tools/ship.py" "$work/top/model" taerband
 
     calls -o "$work/backward" "${mix[@]}" --init "$work/top/model" --both_ways --train_only backward,detector \
@@ -87,8 +95,25 @@ build_taerband() {
     python "$tools/ship.py" "$work/foa/model" taerband-foa
 }
 
+build_dry() {
+    if [[ ! -e $work/hard ]]; then  # a copy, so that the other families get no new noise
+        cp -a "$work/data" "$work/hard"
+        python "$tools/gather_hard_sounds.py" "$work/hard" "$work/checkouts"
+    fi
+    rooms=(--calls --dereverb "${data[@]}" --reverb_share 0.8 --long_scene_share 0 --waiting_share 0 --song_share 0.03
+        --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
+        --cut_share 0.02 --lr 0.002 --precision bf16 --decay_share 0.9 --steps_per_epoch 500 --valid_scene_seconds 8)
+
+    taer train "${rooms[@]}" "${mix[@]}" -o "$work/dry" --init taerband-offline --segment_seconds 3 --batch_size 6 \
+        --snr_db_range 0,35 --clean_share 0.15 --envelope_weight 3 --perceptual_weight 0.2 --snr_weight 0.006 \
+        --valid_metrics wb_pesq,stoi,si_snr --max_minutes 45
+    taer train "${rooms[@]}" "${top[@]}" -o "$work/dry-top" --init "$work/dry/model" --segment_seconds 1.5 \
+        --batch_size 8 --valid_scenes 8 --max_minutes 3
+    python "$tools/ship.py" "$work/dry-top/model" taerband-dry
+}
+
 families=("${@:3}")
-(( ${#families[@]} )) || families=(taer taerlite taerband)
+(( ${#families[@]} )) || families=(taer taerlite taerband dry)
 for family in "${families[@]}"; do
     "build_$family"
 done

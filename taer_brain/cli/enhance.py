@@ -14,7 +14,7 @@ from tqdm import tqdm
 from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, check_extension
 from taer_brain.audio.reading import Reader, find_audio
 from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
-from taer_brain.cli.options import add_model, count, runtime_model
+from taer_brain.cli.options import add_dereverb, add_model, count, recording_model
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
 from taer_brain.files import atomic_folder, protect_inputs
@@ -28,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="audio or video files, or folders")
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file for one file, else a folder")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
+    add_dereverb(parser)
     parser.add_argument(
         "--loudness", type=float, metavar="LUFS", help="even out the talkers and set this loudness, such as -16"
     )
@@ -74,7 +75,7 @@ def run(options: Namespace) -> None:
     protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
     # Only a file that the user named is replaced unasked.
     todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
-    model = runtime_model(options, options.channels)
+    model = recording_model(options)
     settings.check(model)
     if todo and not named and not output.exists():
         with atomic_folder(output, sources=[path for path in options.inputs if path.is_dir()]):

@@ -46,7 +46,7 @@ def _engine_of_shipped(path: Path, options: Namespace) -> str:
         return "torch"
     lacks_core = core() is None and (path / CORE_FILE).is_file()
     advice = "; install with a C compiler at hand for the faster C core"
-    return runtime_model(options, live=True).engine + lacks_core * advice
+    return runtime_model(path, options).engine + lacks_core * advice
 
 
 def _engine_of_folder(model: "TaylorNet", order: int | None) -> str:
@@ -68,7 +68,7 @@ def _facts(options: Namespace) -> dict[str, str]:
     if path.parent == SHIPPED:
         return read_facts(path, options.order) | {"runs on": _engine_of_shipped(path, options)}
     if path.is_file():
-        return _of_exported(runtime_model(options, live=True))
+        return _of_exported(runtime_model(path, options))
     from taer_brain.models.cost import describe
 
     model = torch_model(str(path), options)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taer_brain.errors import InputError
-from taer_brain.storage.sources import locate, or_default, shipped_names
+from taer_brain.storage.sources import DRY_MODEL, ModelSource, locate, or_default, shipped_names
 
 if TYPE_CHECKING:
     from taer_brain.engines.stages import Model
@@ -48,11 +48,19 @@ def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder
     add_access(parser)
 
 
-def runtime_model(options: Namespace, channels: str | None = None, *, live: bool = False) -> "Model":
+def add_dereverb(parser: ArgumentParser) -> None:
+    parser.add_argument("--dereverb", action="store_true", help=f"also take out the room's echo, with {DRY_MODEL}")
+
+
+def runtime_model(source: ModelSource, options: Namespace) -> "Model":
     from taer_brain.runtime import load_model
 
-    source = options.model if live else or_default(options.model, channels)
     return load_model(source, order=options.order, revision=options.revision, token=options.token, trust=options.trust)
+
+
+def recording_model(options: Namespace) -> "Model":
+    """The one that was named, or else the best for whole recordings."""
+    return runtime_model(or_default(options.model, options.channels, options.dereverb), options)
 
 
 def torch_model(source: str | None, options: Namespace) -> "TaylorNet":

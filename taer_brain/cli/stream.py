@@ -75,7 +75,7 @@ def run(options: Namespace) -> None:
         raise InputError(f"this command sits in a pipe; feed it from {_RAW}, and redirect its output")
     if options.mode == "beamform" and not options.channels:
         raise InputError("raw samples do not state their channels; give --beamform their number, as in --channels 4")
-    model, sample = runtime_model(options, live=True), FORMATS[options.format]
+    model, sample = runtime_model(options.model, options), FORMATS[options.format]
     channels = options.channels or model.channels
     rate, mode = options.rate or sample.rate, options.mode or "linked"
     stream = Stream(rate, model, channels=mode, max_attenuation=options.max_attenuation)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, find_audio
-from taer_brain.cli.options import add_model, require_extension, runtime_model
+from taer_brain.cli.options import add_dereverb, add_model, recording_model, require_extension
 from taer_brain.cli.recognition import add_channels, add_recogniser, recogniser, recogniser_name
 from taer_brain.errors import InputError
 from taer_brain.evaluation.segments import Segment, as_srt, joined
@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DB",
         help=f"lower the noise by at most so much ({ASR_MAX_ATTENUATION:g}); 0 turns enhancement off, inf the limit",
     )
+    add_dereverb(parser)
     add_channels(parser)
     add_model(parser)
 
@@ -87,7 +88,7 @@ def run(options: Namespace) -> None:
         check_output(options.json, overwrite=True, sources=sources)
     for file, target in subtitles.items():
         check_output(target, overwrite=True, sources=[file])
-    model = runtime_model(options, options.channels)
+    model = recording_model(options)
     listener = Listener(recogniser(options), model, *settings)
     records, failed = [], []
     for file in files:

@@ -27,7 +27,7 @@ from taer_brain.evaluation.segments import joined
 from taer_brain.evaluation.transcription import Listener, front_end_options, in_order
 from taer_brain.evaluation.trial import LIMITS_DB, Trial
 from taer_brain.files import check_output, write_json
-from taer_brain.storage.sources import DEFAULT_MODEL
+from taer_brain.storage.sources import DEFAULT_MODEL, DRY_MODEL, or_default
 from taer_brain.text.words import WordErrors
 
 FORMAT_VERSION = 1
@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _listeners(options: Namespace) -> dict[str, Listener]:
     """No front end, and then each setting under the flags that give it in `taer transcribe`."""
-    model = runtime_model(options, options.channels)
+    model = runtime_model(or_default(options.model, options.channels), options)
     without = Listener(recogniser(options), model, options.channels, 0, options.reference)
     given = {name: getattr(options, name) for name in ("model", "revision", "order", "channels")}
     given["reference"] = options.reference or None
@@ -66,9 +66,10 @@ def _listeners(options: Namespace) -> dict[str, Listener]:
     for limit in options.max_attenuation:
         listeners[flags(max_attenuation=f"{limit:g}")] = replace(without, max_attenuation=limit)
     if options.model is None and options.channels != "beamform":
-        live, limit = runtime_model(Namespace(**vars(options) | {"model": DEFAULT_MODEL})), options.max_attenuation[0]
-        name = flags(model=DEFAULT_MODEL, max_attenuation=f"{limit:g}")
-        listeners[name] = replace(without, model=live, max_attenuation=limit)
+        limit = options.max_attenuation[0]
+        for other in (DEFAULT_MODEL, DRY_MODEL):
+            name = flags(model=other, max_attenuation=f"{limit:g}")
+            listeners[name] = replace(without, model=runtime_model(other, options), max_attenuation=limit)
     return listeners
 
 

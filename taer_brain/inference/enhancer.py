@@ -16,7 +16,7 @@ from taer_brain import tagged_yaml
 from taer_brain.audio.reading import Source, load
 from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
-from taer_brain.models.taylor import TaylorNet, sample_mask
+from taer_brain.models.taylor import TaylorNet, check_lengths, sample_mask
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options, as_samples
 from taer_brain.runtime.signals import enhance
@@ -48,6 +48,7 @@ def is_frozen_array_model(model: TaylorNet) -> bool:
 
 def as_recordings(model: TaylorNet, x: Tensor, lengths: Tensor, order: int | None, options: Options) -> Tensor:
     """Each row of (batch, samples, channels) goes the way of a file, which leaves out faulty channels. No gradients."""
+    check_lengths(lengths)
     y, eager = torch.zeros_like(x[..., 0]), Eager(model, order)
     for row, samples in enumerate(sample_mask(x, lengths).sum(1).tolist()):
         y[row, :samples] = torch.from_numpy(enhance(x[row, :samples], model=eager, **vars(options)))
@@ -69,6 +70,7 @@ class TaErEnhancer(Pretrained):
         source: ModelSource = None,
         hparams_file: str = SETTINGS_FILE,
         *,
+        dereverb: bool = False,
         revision: str | None = None,
         token: str | bool | None = None,
         trust: bool = False,
@@ -79,7 +81,7 @@ class TaErEnhancer(Pretrained):
         download_only: bool = False,
         **kwargs: Any,
     ) -> "TaErEnhancer":
-        """Load the offline model, another shipped one, a folder or a Hub id.
+        """Load the offline model, another shipped one, a folder or a Hub id. `dereverb` chooses the dry model.
 
         Weights load strictly, and no code runs without `trust`.
         `savedir` is the Hub's cache, so reusing one cannot load an earlier model. We make no links, so
@@ -87,7 +89,7 @@ class TaErEnhancer(Pretrained):
         """
         config = fetch_config or FetchConfig()
         folder = locate(
-            or_default(source, None),
+            or_default(source, None, dereverb),
             revision=revision or config.revision,
             token=token if token is not None else config.token or None,
             settings_file=hparams_file,

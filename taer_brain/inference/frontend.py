@@ -44,12 +44,13 @@ class FrontEnd(nn.Module):
         max_attenuation: float | None = None,
         order: int | None = None,
         reference: int = 0,
+        dereverb: bool = False,
         revision: str | None = None,
         token: str | None = None,
         trust: bool = False,
     ) -> None:
         super().__init__()
-        self._source = locate(or_default(model, channels), revision=revision, token=token)
+        self._source = locate(or_default(model, channels, dereverb), revision=revision, token=token)
         self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
         self._options, self._order = asr_options(channels, max_attenuation, reference, self.model.beams), order

@@ -29,6 +29,7 @@ def enhance_file(
     reference: int = 0,
     second_pass: bool = False,
     loudness: float | None = None,
+    dereverb: bool = False,
     bit_rate: int | None = None,
 ) -> None:
     """Clean a path or a binary file object into `target`, which appears whole or not at all. See `enhance`.
@@ -36,7 +37,8 @@ def enhance_file(
     `bit_rate`, in bit/s, replaces the input's for a lossy format.
     """
     options = Options(channels, max_attenuation, reference, second_pass, loudness)
-    convert(source, Path(target), as_model(or_default(model, channels), order), options, bit_rate=bit_rate)
+    loaded = as_model(or_default(model, channels, dereverb), order)
+    convert(source, Path(target), loaded, options, bit_rate=bit_rate)
 
 
 def convert(

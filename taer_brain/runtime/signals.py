@@ -27,17 +27,19 @@ def enhance(
     reference: int = 0,
     second_pass: bool = False,
     loudness: float | None = None,
+    dereverb: bool = False,
 ) -> np.ndarray:
     """(samples,) or (samples, channels) -> float32 of the same rate and length.
 
     `channels` is "linked", which keeps a voice in its place, or "each", which cleans each channel on its own.
     "mix" and "beamform" give (samples,), as an array model does. `reference` and `second_pass` belong to "beamform".
     `loudness`, in LUFS, also evens out the talkers and keeps true peaks under -1 dBTP.
+    `dereverb` also takes out the room's echo, by choosing the model for that.
     """
     options = Options(channels, max_attenuation, reference, second_pass, loudness)
     x = as_samples(audio)
     columns = x[:, None] if x.ndim == 1 else x
-    pipeline = Pipeline(as_model(or_default(model, channels), order), rate, columns.shape[1], options)
+    pipeline = Pipeline(as_model(or_default(model, channels, dereverb), order), rate, columns.shape[1], options)
     blocks = (columns[start : start + BLOCK_SAMPLES] for start in range(0, len(x), BLOCK_SAMPLES))
     y = np.concatenate([np.zeros((0, pipeline.outputs), np.float32), *pipeline.run(blocks)])
     return y if x.ndim == 2 and pipeline.separate else y[:, 0]
@@ -69,12 +71,13 @@ def enhance_for_asr(
     max_attenuation: float | None = None,
     order: int | None = None,
     reference: int = 0,
+    dereverb: bool = False,
 ) -> np.ndarray:
     """Audio at any rate -> (samples,) at 16 kHz, with the attenuation limit that suits recognisers.
 
     Several channels need `channels` "mix" or "beamform". `max_attenuation=math.inf` lifts the limit.
     """
-    loaded, x = as_model(or_default(model, channels), order), as_samples(audio)
+    loaded, x = as_model(or_default(model, channels, dereverb), order), as_samples(audio)
     options = asr_options(channels, max_attenuation, reference, loaded.beams)
     require_one_output(options, x.shape[1] if x.ndim == 2 else 1, loaded.channels)
     y = enhance(x, rate, loaded, **vars(options)).reshape(-1, 1)

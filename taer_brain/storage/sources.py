@@ -8,11 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
-from taer_brain.errors import ModelError
+from taer_brain.errors import InputError, ModelError
 
 SHIPPED = Path(__file__).parent.parent / "weights"
 DEFAULT_MODEL = "taerband"
 OFFLINE_MODEL = "taerband-offline"
+DRY_MODEL = "taerband-dry"
 ARRAY_MODEL = "taerband-foa"
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
@@ -30,11 +31,17 @@ def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
 
 
-def or_default(source: Chosen | None, channels: str | None) -> Chosen | Path:
-    """For a whole recording. Where no model is named, it gets the offline one, or the one for arrays."""
-    if source is None:
-        return SHIPPED / (ARRAY_MODEL if channels == "beamform" else OFFLINE_MODEL)
-    return source
+def or_default(source: Chosen | None, channels: str | None, dereverb: bool = False) -> Chosen | Path:
+    """For a whole recording. Where no model is named, it gets the offline one, the dry one or the one for arrays."""
+    if dereverb and source is not None:
+        raise InputError(f"dereverb chooses the model {DRY_MODEL}; leave out either it or the model")
+    if dereverb and channels == "beamform":
+        raise InputError("channels beamform takes the room out of an array by itself; leave out dereverb")
+    if source is not None:
+        return source
+    if channels == "beamform":
+        return SHIPPED / ARRAY_MODEL
+    return SHIPPED / (DRY_MODEL if dereverb else OFFLINE_MODEL)
 
 
 def graph_file(rate: int) -> str:

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import soundfile as sf
+import torch
+from scipy import signal
+
+from taer_brain import FrontEnd, InputError, TaErEnhancer, enhance_for_asr
+from taer_brain.audio.reading import resample
+from taer_brain.runtime import enhance, enhance_file
+from taer_brain.simulation.rooms.responses import room_response
+from tests.support import error_db, level_db, si_snr, stoi, write
+
+
+def in_a_hall(voice, seed=0):
+    heard = signal.fftconvolve(voice, room_response(np.random.default_rng(seed), far=True))[: len(voice)]
+    return (heard * voice.std() / heard.std()).astype(np.float32)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 48000])
+def test_the_echo_goes_and_the_level_stays(clean, rate):
+    heard = resample(in_a_hall(clean), 16000, rate)
+    usual, dry = (resample(enhance(heard, rate, dereverb=choice), rate)[: len(clean)] for choice in (False, True))
+    assert stoi(dry, clean) > stoi(usual, clean) + 0.05
+    assert level_db(dry) == pytest.approx(level_db(heard), abs=3)
+
+
+def test_a_dry_voice_stays_as_it_is(clean):
+    assert si_snr(enhance(clean, dereverb=True), clean) > 20
+
+
+def test_two_microphones_lose_their_echo_and_keep_their_balance(clean):
+    heard = np.stack([in_a_hall(clean), 0.25 * in_a_hall(clean, seed=1)], 1)
+    dry = enhance(heard, dereverb=True)
+    assert level_db(dry[:, 0]) - level_db(dry[:, 1]) == pytest.approx(12, abs=1.5)
+    assert min(stoi(after, clean) - stoi(before, clean) for after, before in zip(dry.T, heard.T, strict=True)) > 0.05
+
+
+def test_every_way_in_chooses_the_dry_model(taer, tmp_path, clean):
+    x = in_a_hall(clean)[8000:16000]
+    source, expected = write(tmp_path / "in.wav", x, subtype="FLOAT"), enhance(x, model="taerband-dry")
+    assert taer("enhance", source, "-o", tmp_path / "command.wav", "--dereverb")[0] == 0
+    enhance_file(source, tmp_path / "function.wav", dereverb=True)
+    results = [
+        *(sf.read(tmp_path / name)[0] for name in ("command.wav", "function.wav")),
+        enhance_for_asr(x, dereverb=True, max_attenuation=np.inf),
+        TaErEnhancer.from_hparams(dereverb=True).enhance_file(source).numpy(),
+        FrontEnd(dereverb=True, max_attenuation=np.inf)(torch.from_numpy(x)[None])[0].numpy(),
+    ]
+    assert max(error_db(found, expected) for found in results) < -60
+
+
+@pytest.mark.parametrize(
+    ("other", "message"), [({"model": "taerband"}, "either it or the model"), ({"channels": "beamform"}, "by itself")]
+)
+def test_what_would_leave_the_echo_in_is_refused(clean, other, message):
+    with pytest.raises(InputError, match=message):
+        enhance(clean, dereverb=True, **other)
