@@ -16,7 +16,12 @@ model: !new:taer_brain.models.MaskNet
     width: !ref <width>
     layers: !ref <layers>
 
-loss: !new:taer_brain.training.losses.ListeningLoss {snr_weight: 0.05, perceptual_weight: 0.03, envelope_weight: 0.8}
+level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+loss: !new:taer_brain.training.losses.ListeningLoss
+    snr_weight: 0.05
+    perceptual_weight: 0.03
+    envelope_weight: 0.8
+    level_weight: !ref <level_weight>
 lr: 0.003
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
     lr: !ref <lr>

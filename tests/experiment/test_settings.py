@@ -105,8 +105,9 @@ def test_a_demo_takes_our_preset_unless_the_user_chooses(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "weight"), [({}, 0), ({"dereverb": "True"}, 0.03), ({"dereverb": "True", "level_weight": "0.1"}, 0.1)]
 )
-def test_a_dry_target_holds_the_level_unless_told_otherwise(flags, weight):
-    assert load_settings("calls", "taerband", flags).instantiate()["loss"].level_weight == weight
+@pytest.mark.parametrize("model", ["taerband", "masknet"])
+def test_a_dry_target_holds_the_level_unless_told_otherwise(model, flags, weight):
+    assert load_settings("calls", model, flags).instantiate()["loss"].level_weight == weight
 
 
 @pytest.mark.parametrize("flags", [{}, {"init": "taerband-offline"}, {"data_folder": "x", "init": "taerband"}])
