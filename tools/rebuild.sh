@@ -33,8 +33,6 @@ mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devic
 papers=(--calls --preset ours "${data[@]}" "${mix[@]}" --snr_weight 0.03 --perceptual_weight 0.06 --cut_share 0.06
     --song_share 0.03 --snr_db_range=-5,20 --waiting_share 0 --lr 0.002 --decay_share 0.9 --precision bf16 --compile
     --steps_per_epoch 500 --valid_scenes 16 --valid_scene_seconds 6 --valid_metrics wb_pesq,stoi,si_snr)
-second=(--seed 1 --segment_seconds 2 --lr 0.0015 --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2
-    --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0)
 top=(--sample_rate 48000 --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2
     --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}'
     --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}')
@@ -43,17 +41,13 @@ build_taer() {
     taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
         --longest_scene_seconds 1.5 --unmute_share 0 --max_minutes 72 \
         --fricative_share 0 --intrusion_share 0 --instrument_share 0 --far_share 0
-    taer train "${papers[@]}" "${second[@]}" --init "$work/taer/model" -o "$work/taer2" --batch_size 4 \
-        --longest_scene_seconds 2 --unmute_share 0 --max_minutes 95
-    python "$tools/ship.py" "$work/taer2/model" taer
+    python "$tools/ship.py" "$work/taer/model" taer
 }
 
 build_taerlite() {
     taer train "${papers[@]}" --hparams taerlite -o "$work/taerlite" --batch_size 16 --segment_seconds 1 \
         --long_scene_share 0.03 --longest_scene_seconds 30 --unmute_share 0.1 --max_steps 1100
-    taer train "${papers[@]}" "${second[@]}" --init "$work/taerlite/model" -o "$work/taerlite2" --batch_size 8 \
-        --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 --max_minutes 27
-    python "$tools/ship.py" "$work/taerlite2/model" taerlite
+    python "$tools/ship.py" "$work/taerlite/model" taerlite
 }
 
 train() {
