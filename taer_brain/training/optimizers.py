@@ -64,7 +64,8 @@ class MuonAdam(torch.optim.Adam):
             {"params": others},
             {"params": matrices, "weight_decay": weight_decay, "momentum": 0.9},
         ]
-        super().__init__(groups, lr, betas=(0.9, 0.99 if muon else 0.999), fused=True)
+        fused = all(parameter.is_cpu or parameter.is_cuda for parameter in others + matrices)  # not every device can
+        super().__init__(groups, lr, betas=(0.9, 0.99 if muon else 0.999), fused=fused)
 
     def step(self) -> None:  # type: ignore[override]
         group = self.param_groups[1]

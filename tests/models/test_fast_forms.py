@@ -82,6 +82,5 @@ def test_a_step_never_waits_for_a_value(family, causal, monkeypatch):
     series = model.analyse(x, lengths, torch.zeros(2, dtype=torch.int64, device="meta"))
     sum(loss.to("meta")(series, x, lengths) for loss in (SpectrumLoss(), ListeningLoss())).backward()
     optimizer = MuonAdam(model.named_parameters(), 0.001)
-    optimizer.param_groups[0]["fused"] = False  # torch has no such kernel for this device
     optimizer.step()
     assert len(optimizer.state) == len(list(model.parameters()))
