@@ -7,16 +7,16 @@ output_folder: !ref results/<data[name]>/masknet
 
 channels: !ref <data[channels]>
 causal: !ref <data[causal]>
+level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+
 width: 256
 layers: 2
-
 model: !new:taer_brain.models.MaskNet
     channels: !ref <channels>
     causal: !ref <causal>
     width: !ref <width>
     layers: !ref <layers>
 
-level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
 loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: 0.05
     perceptual_weight: 0.03
