@@ -3,6 +3,7 @@
 import sys
 import tomllib
 from argparse import ArgumentParser
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -10,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from benchmarks.data import add_data, load_data, mix, pool
+from benchmarks.data import add_data, load_data, mix, pool, snr_in_turn
+from benchmarks.quality import row
 from taer_brain.data.pool import Pool
-from taer_brain.evaluation.metrics import Signals
 from taer_brain.experiment.process import tune_cpu
 from taer_brain.framing import RATE
 from taer_brain.models import Start, State, TaEr, TaylorNet
@@ -23,6 +24,7 @@ from taer_brain.training.losses import SpectrumLoss
 THEIR_SCALE = 3.3  # their compressed spectra against ours, since their transform is not normalised
 LR, MAX_GRAD_NORM, SNR_DB = 5e-4, 5.0, (-5, 20)
 REPORT_STEPS = 200
+LOSS = SpectrumLoss()
 
 
 class Theirs(nn.Module):
@@ -65,7 +67,7 @@ def batch(speech: Pool, noise: Pool, step: int, clips: int, samples: int) -> tup
 
 def train_step(model: TaylorNet, optimizer: torch.optim.Optimizer, noisy: Tensor, clean: Tensor) -> float:
     series = model.analyse(noisy)
-    loss = SpectrumLoss()(series, clean, torch.ones(len(clean)))
+    loss = LOSS(series, clean, torch.ones(len(clean)))
     optimizer.zero_grad()
     loss.backward()
     nn.utils.clip_grad_norm_(model.parameters(), MAX_GRAD_NORM, foreach=True)
@@ -74,9 +76,8 @@ def train_step(model: TaylorNet, optimizer: torch.optim.Optimizer, noisy: Tensor
 
 
 @torch.no_grad()
-def scores(model: nn.Module, pairs: list[tuple[np.ndarray, np.ndarray]]) -> str:
-    scored = [Signals(model(torch.tensor(x[None], dtype=torch.float32))[0].numpy(), clean) for x, clean in pairs]
-    return "{:.2f} / {:.3f} / {:.1f}".format(*np.mean([(s.wb_pesq, s.stoi, s.si_snr) for s in scored], 0))
+def enhanced(model: nn.Module, noisy: np.ndarray) -> np.ndarray:
+    return model(torch.tensor(noisy[None], dtype=torch.float32))[0].numpy()
 
 
 def main() -> None:
@@ -103,10 +104,10 @@ def main() -> None:
             losses.clear()
 
     utterances, unseen = load_data(options)
-    pairs = [(mix(u.name, u.clean, unseen, 5 * (number % 4)), u.clean) for number, u in enumerate(utterances)]
+    pairs = [(mix(u.name, u.clean, unseen, snr_in_turn(number)), u.clean) for number, u in enumerate(utterances)]
     print("\n| | WB-PESQ / STOI / SI-SNR |\n|---|---|")
     for name, model in {"Unprocessed": nn.Identity(), **models}.items():
-        print(f"| {name} | {scores(model.eval(), pairs)} |")
+        row(name, pairs, partial(enhanced, model.eval()))
 
 
 if __name__ == "__main__":

@@ -56,6 +56,11 @@ def mix(name: str, speech: np.ndarray, noise: Pool, snr_db: float) -> np.ndarray
     return speech + unit(noise.segment(generator(0, name, 0, 0), len(speech))) * (rms(speech) / from_db(snr_db))
 
 
+def snr_in_turn(number: int) -> int:
+    """Successive utterances get 0, 5, 10 and 15 dB."""
+    return 5 * (number % 4)
+
+
 def in_a_room(speech: np.ndarray, response_file: Path) -> np.ndarray:
     """As the first microphone of a measured response hears it, at the same level. The direct sound is not delayed."""
     heard = signal.fftconvolve(speech, from_onset(load(response_file)[:, 0], RATE))[: len(speech)]

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy.stats import mannwhitneyu
 
-from benchmarks.data import add_data, load_data, mix
+from benchmarks.data import add_data, load_data, mix, snr_in_turn
 from benchmarks.peers import silero_probabilities
 from taer_brain.engines.stages import Model
 from taer_brain.framing import HOP, RATE
@@ -35,7 +35,7 @@ def main() -> None:
     labels, found = [], {"Ours": list[object](), "Silero VAD": list[object]()}
     for number, utterance in enumerate(utterances):
         clean = np.pad(utterance.clean, (PAUSE_SECONDS * RATE, PAUSE_SECONDS * RATE + -len(utterance.clean) % HOP))
-        noisy = mix(utterance.name, clean, noise, 5 * (number % 4))
+        noisy = mix(utterance.name, clean, noise, snr_in_turn(number))
         labels += speaking(torch.from_numpy(unit(clean))[None])[0].bool().tolist()
         found["Ours"] += our_probabilities(model, noisy)
         found["Silero VAD"] += silero_probabilities(options.peers, noisy)[HOP - 1 :: HOP].tolist()

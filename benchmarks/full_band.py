@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import signal
 
-from benchmarks.data import mix
+from benchmarks.data import mix, snr_in_turn
 from benchmarks.peers import DeepFilterNet3
 from taer_brain.audio.reading import find_audio, load, resample
 from taer_brain.corpora.splits import fixed_choice
@@ -44,7 +44,7 @@ def main() -> None:
     names = [file.relative_to(options.speech).as_posix() for file in files]
     for number, name in enumerate(sorted(fixed_choice(names, options.count))):
         clean = 0.05 * unit(load(options.speech / name, WIDE)[:, 0])
-        pairs.append((mix(name, clean, noise, 5 * (number % 4)), clean))
+        pairs.append((mix(name, clean, noise, snr_in_turn(number)), clean))
     systems: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "Unprocessed": np.asarray,
         "DeepFilterNet3": DeepFilterNet3().enhance,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from benchmarks import scenes
-from benchmarks.data import Utterance, add_data, load_data, mix
+from benchmarks.data import Utterance, add_data, load_data, mix, snr_in_turn
 from benchmarks.peers import Peer
 from taer_brain.data.pool import Pool
 from taer_brain.evaluation.metrics import Signals
@@ -76,7 +76,7 @@ def main() -> None:
     if options.scenes:
         return
     ours = partial(enhance, model=model)
-    mixed = [(mix(u.name, u.clean, noise, 5 * (number % 4)), u.clean) for number, u in enumerate(utterances)]
+    mixed = [(mix(u.name, u.clean, noise, snr_in_turn(number)), u.clean) for number, u in enumerate(utterances)]
     if options.brief:
         row(options.model or "Shipped", mixed, ours)
         row("Order 0", mixed, partial(enhance, model=load_model(options.model, order=0)))
