@@ -8,6 +8,7 @@ output_folder: !ref results/<data[name]>/masknet
 channels: !ref <data[channels]>
 causal: !ref <data[causal]>
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 
 width: 256
 layers: 2
@@ -22,6 +23,7 @@ loss: !new:taer_brain.training.losses.ListeningLoss
     perceptual_weight: 0.03
     envelope_weight: 0.8
     level_weight: !ref <level_weight>
+    lost_voice_weight: !ref <lost_voice_weight>
 lr: 0.003
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
     lr: !ref <lr>

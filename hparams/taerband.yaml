@@ -36,11 +36,13 @@ snr_weight: 0.012
 perceptual_weight: 0.15
 envelope_weight: 0.8
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: !ref <snr_weight>
     perceptual_weight: !ref <perceptual_weight>
     envelope_weight: !ref <envelope_weight>
     level_weight: !ref <level_weight>
+    lost_voice_weight: !ref <lost_voice_weight>
 lr: 0.006
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
     lr: !ref <lr>

@@ -9,6 +9,7 @@ snr_weight: 0.05  # these four belong to the loss of the preset `ours`
 perceptual_weight: 0.03
 envelope_weight: 0.8
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 
 preset: paper  # the paper's model and training. `ours` learns more from each hour
 presets:
@@ -21,6 +22,7 @@ presets:
             perceptual_weight: !ref <perceptual_weight>
             envelope_weight: !ref <envelope_weight>
             level_weight: !ref <level_weight>
+            lost_voice_weight: !ref <lost_voice_weight>
         muon: True
         lr: 0.003
         schedule: decay

@@ -14,6 +14,8 @@ PAUSE_WEIGHT = 3.0  # a quarter of the training frames are pauses, and about hal
 SPEAKING_POWER = 10**-2.5  # a hop's, against the mean of its utterance
 AUDIBLE_POWER = 10**-2  # an utterance's, against its mixture's
 WORD_GAP_HOPS = 25
+SYLLABLE_SAMPLES = 12 * HOP
+KEPT_AMPLITUDE = 0.7  # of a syllable: 3 dB under the target's
 TOP_SPEECH_WEIGHT = 2.5  # at 1, speech above 8 kHz is cut in light noise; 5 gains no more
 
 
@@ -47,6 +49,15 @@ def _level_db(x: Tensor, mask: Tensor) -> Tensor:
     return 10 * torch.log10(x.square().sum(1) / mask.sum(1).clamp(min=1) + AUDIBLE_POWER)
 
 
+def _lost_voice(estimate: Tensor, target: Tensor, mask: Tensor) -> Tensor:
+    """By what share a syllable falls short of its target, on average. Unlike decibels, that has a slope at silence."""
+    both = torch.stack([estimate, target])
+    syllables = nn.functional.pad(both, (0, -target.shape[1] % SYLLABLE_SAMPLES)).unflatten(2, (-1, SYLLABLE_SAMPLES))
+    kept, wanted = (syllables.square().mean(3) + 1e-10).sqrt()
+    lost = (KEPT_AMPLITUDE * wanted - kept).relu() / (wanted + AUDIBLE_POWER**0.5)
+    return lost.sum() * SYLLABLE_SAMPLES / mask.sum().clamp(min=1)
+
+
 class SpectrumLoss(nn.Module):
     """The paper's: half the squared error of the compressed real and imaginary parts, half that of the magnitudes.
 
@@ -73,6 +84,7 @@ class ListeningLoss(nn.Module):
     It also trains the model's speech detector, if there is one.
     Where the target's phase cannot be known, as behind a room's echo, the other terms reward a quiet output.
     `level_weight`, per dB, holds the output at the target's level.
+    Where a sound could be song or an instrument, they bet on the likelier. `lost_voice_weight` favours keeping it.
     """
 
     window: Tensor
@@ -85,6 +97,7 @@ class ListeningLoss(nn.Module):
         perceptual_weight: float = 0.15,
         envelope_weight: float = 0.8,
         level_weight: float = 0.0,
+        lost_voice_weight: float = 0.0,
     ) -> None:
         super().__init__()
         self.exponent = exponent
@@ -93,6 +106,7 @@ class ListeningLoss(nn.Module):
         self.perceptual_weight = perceptual_weight
         self.envelope_weight = envelope_weight
         self.level_weight = level_weight
+        self.lost_voice_weight = lost_voice_weight
         self.disturbance = Disturbance()
         window = torch.hann_window(512)
         self.register_buffer("window", window / window.norm(), persistent=False)
@@ -118,6 +132,8 @@ class ListeningLoss(nn.Module):
             loss = loss + self.envelope_weight * self.disturbance.envelope_error(energy, clean_energy).mean()
         if self.level_weight:
             loss = loss + self.level_weight * (_level_db(estimate, mask) - _level_db(target, mask)).abs().mean()
+        if self.lost_voice_weight:
+            loss = loss + self.lost_voice_weight * _lost_voice(estimate, target, mask)
         if series.speech is not None:
             loss = loss + DETECTOR_WEIGHT * _detection_error(series.speech, target, mask)
         return loss

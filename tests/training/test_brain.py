@@ -143,7 +143,7 @@ def test_the_papers_loss_ignores_padding_and_level():
     torch.testing.assert_close(padded, loss(model.analyse(noisy[:, :1600]), target[:, :1600], torch.ones(1)))
 
 
-@pytest.mark.parametrize("loss", [SpectrumLoss(), ListeningLoss(level_weight=1)])
+@pytest.mark.parametrize("loss", [SpectrumLoss(), ListeningLoss(level_weight=1, lost_voice_weight=1)])
 @pytest.mark.parametrize("gains", [(0, 0), (1, 0), (0, 1)])
 def test_gradients_are_finite_at_silence(loss, gains):
     model, x = TaErBand(order=1), torch.from_numpy(hiss(1, 4000))
@@ -170,6 +170,15 @@ def test_the_level_weight_stops_an_unknown_phase_from_rewarding_a_quiet_output(c
     hops = to_hops(torch.nn.functional.pad(turned, (160, 0))[..., None])[:, :, 0]
     losses = {db: loss(series._replace(hops=hops * 10 ** (db / 20)), target, torch.ones(1)) for db in (-10, 0)}
     assert min(losses, key=losses.get) == best_db
+
+
+@pytest.mark.parametrize(("gain", "cost"), [(3, 0), (1, 0), (0.75, 0), (0.35, 0.32), (0, 0.64)])
+def test_the_lost_voice_weight_charges_only_for_what_is_over_3_db_too_quiet(gain, cost):
+    note = torch.sin(0.1 * torch.arange(19200.0))[None]
+    hops = to_hops(torch.nn.functional.pad(note, (160, 0))[..., None])[:, :, 0]
+    series = TaErBand(order=0).analyse(note)._replace(hops=gain * hops)
+    without, weighted = (ListeningLoss(lost_voice_weight=weight)(series, note, torch.ones(1)) for weight in (0, 1))
+    assert (weighted - without).item() == pytest.approx(cost, abs=0.02)
 
 
 def test_our_muon_is_torchs_in_full_precision():
