@@ -41,7 +41,11 @@ build_taer() {
     taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
         --longest_scene_seconds 1.5 --unmute_share 0 --max_minutes 72 \
         --fricative_share 0 --intrusion_share 0 --instrument_share 0 --far_share 0
-    python "$tools/ship.py" "$work/taer/model" taer
+    taer train "${papers[@]}" --init "$work/taer/model" -o "$work/taer-more" --seed 1 --precision fp32 --lr 0.001 \
+        --batch_size 4 --segment_seconds 1.5 --longest_scene_seconds 1.5 --unmute_share 0 --steps_per_epoch 250 \
+        --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2 --max_minutes 125 \
+        --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
+    python "$tools/ship.py" "$work/taer-more/model" taer
 }
 
 build_taerlite() {
