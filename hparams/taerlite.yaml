@@ -5,7 +5,7 @@ __set_seed: !apply:torch.manual_seed [!ref <seed>]
 data: {name: own, channels: 1, causal: True}  # a recipe puts its corpus's values here
 output_folder: !ref results/<data[name]>/taerlite
 
-snr_weight: 0.05  # these four belong to the loss of the preset `ours`
+snr_weight: 0.05  # these five belong to the loss of the preset `ours`
 perceptual_weight: 0.03
 envelope_weight: 0.8
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
