@@ -51,7 +51,11 @@ build_taer() {
 build_taerlite() {
     taer train "${papers[@]}" --hparams taerlite -o "$work/taerlite" --batch_size 16 --segment_seconds 1 \
         --long_scene_share 0.03 --longest_scene_seconds 30 --unmute_share 0.1 --max_steps 1100
-    python "$tools/ship.py" "$work/taerlite/model" taerlite
+    taer train "${papers[@]}" --init "$work/taerlite/model" -o "$work/taerlite-more" --seed 1 --lr 0.0015 \
+        --batch_size 8 --segment_seconds 2 --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 \
+        --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2 --max_minutes 110 \
+        --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
+    python "$tools/ship.py" "$work/taerlite-more/model" taerlite
 }
 
 train() {
