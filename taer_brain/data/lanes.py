@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from numpy.random import Generator
@@ -121,14 +121,28 @@ class _Numbered(Dataset[Drawn]):
         return self.stream.draw(generator(self.seed, "calls", self.start, index))
 
 
-def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: object) -> Iterable[Drawn]:
-    """One process's scenes. Another `start` gives others, so that a resumed run does not hear the same again."""
+def _in_one_block(drawn: list[Drawn]) -> list[Drawn]:
+    """Each block of memory that a worker hands over costs the training process a round trip."""
+    signals = [x.flatten() for scene in drawn for x in (scene.segments, scene.lead)]
+    parts = torch.cat(signals).split([len(x) for x in signals])
+    return [
+        Drawn(segments.view_as(scene.segments), scene.unmuted, lead)
+        for scene, segments, lead in zip(drawn, parts[::2], parts[1::2], strict=True)
+    ]
+
+
+def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **options: Any) -> Iterable[Drawn]:
+    """One process's scenes. Another `start` gives others, so that a resumed run does not hear the same again.
+
+    A worker draws `batch_size` of them at a time. With fewer than a step takes, it would idle during the step.
+    """
     numbers: Iterator[int] = itertools.count()
     if stream.count is not None:
         rng, count, start = generator(seed, "order", start, 0), stream.count, 0
         numbers = (int(number) for _ in itertools.count() for number in rng.permutation(count))
     own = itertools.islice(numbers, rank, None, world)
-    return DataLoader(_Numbered(stream, seed, start), batch_size=None, sampler=own, **options)  # type: ignore[arg-type]
+    loader = DataLoader(_Numbered(stream, seed, start), sampler=own, collate_fn=_in_one_block, **options)
+    return itertools.chain.from_iterable(loader)
 
 
 def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
