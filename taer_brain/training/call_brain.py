@@ -77,21 +77,27 @@ class CallBrain(TaErBrain):
         return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
 
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
-        any_unmuted = stage == sb.Stage.TRAIN and bool(batch.unmuted.any())  # while the host has it
-        batch = batch.to(self.device)
-        noisy, _, lengths = batches.signals(batch)
         if stage != sb.Stage.TRAIN:
+            noisy, _, lengths = batches.signals(batch.to(self.device))
             return self.model.analyse(noisy, lengths, rate=self.rate)
+        self.carry_state(batch)
+        return self.run_lanes(batch.to(self.device), self.state, self.draw_orders(len(batch.goes_on)))
+
+    def carry_state(self, batch: lanes.Segments) -> None:
+        """Give each lane the state that its segment starts from."""
+        any_unmuted = bool(batch.unmuted.any())  # while the host has it
         # What runs backward in time gets the state of the wrong neighbour. Always cold, it would drift in long files.
-        self.state.carry(batch.goes_on)
+        self.state.carry(batch.goes_on.to(self.device, non_blocking=True))
         if any_unmuted:
-            self.state.carry(~batch.unmuted, self._state_after_silence())
+            self.state.carry(~batch.unmuted.to(self.device, non_blocking=True), self._state_after_silence())
         for lane, lead in batch.leads.items():
-            others = torch.arange(len(noisy), device=self.device) != lane
-            self.state.carry(others, self._state_after(lead))
+            others = torch.arange(len(batch.goes_on), device=self.device) != lane
+            self.state.carry(others, self._state_after(lead.to(self.device, non_blocking=True)))
+
+    def run_lanes(self, batch: lanes.Segments, state: State, orders: Tensor | None) -> Series:
+        noisy = batch.noisy_sig.data
         hops = noisy.reshape(len(noisy), -1, 1, self.hop).transpose(0, 1)
-        orders = self.draw_orders(len(noisy))
-        return self.run_model(lambda: self.model.run(hops, self.state, orders))
+        return self.run_model(lambda: self.model.run(hops, state, orders))
 
     @torch.no_grad()
     def _state_after(self, signal: Tensor) -> State:

@@ -1,0 +1,83 @@
+"""Training on calls from a CUDA graph. Without one, a fast GPU waits while Python starts each of its many kernels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import speechbrain as sb
+import torch
+from torch import Tensor
+
+from taer_brain.data.lanes import Segments
+from taer_brain.errors import InputError
+from taer_brain.models.state import State
+from taer_brain.training.call_brain import CallBrain
+
+PLAIN_STEPS = 3  # in these the state gets its entries, and the kernels are compiled and tuned
+
+
+@dataclass
+class _Recording:
+    """A forward and backward pass, and the tensors that it reads and writes each time."""
+
+    graph: torch.cuda.CUDAGraph
+    inputs: list[Tensor]
+    loss: Tensor
+    state: State
+    gradients: list[tuple[Tensor, Tensor | None]]
+
+
+class ReplayBrain(CallBrain):
+    """The segments of calls all have one shape, so one recorded pass serves every step."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._plain_steps = 0
+        self._recording: _Recording | None = None
+
+    def fit(self, *args: Any, **kwargs: Any) -> None:
+        """CUDA cannot record its default stream, and a parameter's gradient stays on the stream that first used it."""
+        if self.device_type != "cuda" or self.world > 1 or self.grad_accumulation_factor > 1:
+            raise InputError("ReplayBrain needs one process on one GPU, and no grad_accumulation_factor; leave it out")
+        torch.cuda.synchronize()
+        with torch.cuda.stream(torch.cuda.Stream()):
+            super().fit(*args, **kwargs)
+        torch.cuda.synchronize()
+
+    def fit_batch(self, batch: Segments) -> Tensor:
+        if self._plain_steps < PLAIN_STEPS:
+            self._plain_steps += 1
+            return super().fit_batch(batch)
+        with self.training_ctx:
+            self.carry_state(batch)
+        orders = self.draw_orders(len(batch.goes_on))
+        if self._recording is None:
+            self._recording = self._record(batch.to(self.device), orders)
+        else:
+            for recorded, fresh in zip(self._recording.inputs, self._inputs(batch, orders), strict=True):
+                recorded.copy_(fresh, non_blocking=True)
+        self._recording.graph.replay()
+        self._loss = self._recording.loss
+        self.state.update(self._recording.state)
+        for parameter, gradient in self._recording.gradients:
+            parameter.grad = gradient
+        return self.optimizers_step()
+
+    def _inputs(self, batch: Segments, orders: Tensor | None) -> list[Tensor]:
+        return [*batch.noisy_sig, *batch.clean_sig, *self.state.values(), *([] if orders is None else [orders])]
+
+    def _record(self, batch: Segments, orders: Tensor | None) -> _Recording:
+        self._pass(batch, orders)  # whatever these very tensors make torch compile must not be recorded
+        self.modules.zero_grad(set_to_none=True)
+        graph = torch.cuda.CUDAGraph()
+        with torch.cuda.graph(graph, stream=torch.cuda.current_stream()):
+            loss, state = self._pass(batch, orders)
+        gradients = [(parameter, parameter.grad) for parameter in self.modules.parameters()]
+        return _Recording(graph, self._inputs(batch, orders), loss, state, gradients)
+
+    def _pass(self, batch: Segments, orders: Tensor | None) -> tuple[Tensor, State]:
+        state = State()
+        state.update(self.state)
+        with self.training_ctx:
+            loss = self.compute_objectives(self.run_lanes(batch, state, orders), batch, sb.Stage.TRAIN)
+        self.scaler.scale(loss).backward()
+        return loss.detach().reshape(()), state
