@@ -3,8 +3,8 @@
 #
 # NOISE holds events/<class>/<fold>-*.ogg, the clips of ESC-50 whose source recording is CC0 or CC BY, and
 # scenes/<category>_<name>.ogg, the ambient recordings that the model card names. Repeating the command resumes it.
-# The families are taer, taerlite, taerband and dry; the default is all four. dry goes on from taerband-offline, and
-# needs what tools/gather_hard_sounds.py does.
+# The families are taer, taerlite, taerband and dry; the default is all four. The first two need a GPU. dry goes on from
+# taerband-offline, and needs what tools/gather_hard_sounds.py does.
 # For taerband, MINUTES is the length of the main run, on PROCESSES cores. INIT=taerband goes on from shipped weights.
 set -euo pipefail
 work=${1:?name a folder to work in} noise=${2:?name the folder of noise}
@@ -36,6 +36,14 @@ papers=(--calls --preset ours "${data[@]}" "${mix[@]}" --snr_weight 0.03 --perce
 top=(--sample_rate 48000 --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4 --clean_share 0.2
     --speech_weights '{read: 1, learners: 0, full_band: 4, languages: 2, devices: 4, laughter: 0}'
     --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}')
+# The shipped runs with these flags shared one H100, and read 16 kHz Vorbis copies of all audio but
+# the folders read, laughter, events and pitched. They validated on part of the read speech.
+on_gpu=(--calls --preset ours "${data[@]}" "${noises[@]}" --brain_class '!name:taer_brain.training.replay.ReplayBrain'
+    --speech_weights '{read: 70, learners: 10, full_band: 9, languages: 7, devices: 2, laughter: 2}'
+    --cut_share 0.06 --song_share 0.03 --waiting_share 0 --seed 2 --lr 0.003 --decay_share 0.9 --precision bf16
+    --snr_db_range=-5,25 --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2
+    --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
+    --steps_per_epoch 1000 --valid_scenes 32 --valid_scene_seconds 6 --valid_metrics si_snr)
 
 build_taer() {
     taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
@@ -45,7 +53,9 @@ build_taer() {
         --batch_size 4 --segment_seconds 1.5 --longest_scene_seconds 1.5 --unmute_share 0 --steps_per_epoch 250 \
         --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2 --max_minutes 125 \
         --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
-    python "$tools/ship.py" "$work/taer-more/model" taer
+    taer train "${on_gpu[@]}" --init "$work/taer-more/model" -o "$work/taer-gpu" --batch_size 32 --segment_seconds 4 \
+        --longest_scene_seconds 4 --unmute_share 0 --num_workers 10 --compile --max_minutes 10.5  # 4,037 steps
+    python "$tools/ship.py" "$work/taer-gpu/model" taer
 }
 
 build_taerlite() {
@@ -55,7 +65,10 @@ build_taerlite() {
         --batch_size 8 --segment_seconds 2 --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 \
         --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2 --max_minutes 110 \
         --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
-    python "$tools/ship.py" "$work/taerlite-more/model" taerlite
+    taer train "${on_gpu[@]}" --init "$work/taerlite-more/model" -o "$work/taerlite-gpu" --batch_size 64 \
+        --segment_seconds 2 --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 --num_workers 4 \
+        --max_minutes 5.3  # 1,620 steps
+    python "$tools/ship.py" "$work/taerlite-gpu/model" taerlite
 }
 
 train() {
