@@ -68,7 +68,11 @@ build_taerlite() {
     taer train "${on_gpu[@]}" --init "$work/taerlite-more/model" -o "$work/taerlite-gpu" --batch_size 64 \
         --segment_seconds 2 --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 --num_workers 4 \
         --max_minutes 5.3  # 1,620 steps
-    python "$tools/ship.py" "$work/taerlite-gpu/model" taerlite
+    taer train "${papers[@]}" --init "$work/taerlite-gpu/model" -o "$work/taerlite-last" --seed 3 --lr 0.001 \
+        --batch_size 16 --segment_seconds 2 --long_scene_share 0.02 --longest_scene_seconds 16 --unmute_share 0.05 \
+        --snr_db_range=-5,25 --snr_weight 0.04 --perceptual_weight 0.18 --envelope_weight 2 --max_minutes 92 \
+        --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
+    python "$tools/ship.py" "$work/taerlite-last/model" taerlite
 }
 
 train() {
@@ -118,13 +122,16 @@ build_dry() {
     rooms=(--calls --dereverb "${data[@]}" --reverb_share 0.8 --long_scene_share 0 --waiting_share 0 --song_share 0.03
         --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
         --cut_share 0.02 --lr 0.002 --precision bf16 --decay_share 0.9 --steps_per_epoch 500 --valid_scene_seconds 8)
+    low=("${mix[@]}" --segment_seconds 3 --batch_size 6 --snr_db_range 0,35 --clean_share 0.15 --envelope_weight 3
+        --perceptual_weight 0.2 --snr_weight 0.006 --valid_metrics wb_pesq,stoi,si_snr)
+    high=("${top[@]}" --segment_seconds 1.5 --batch_size 8 --valid_scenes 8 --max_minutes 3)
 
-    taer train "${rooms[@]}" "${mix[@]}" -o "$work/dry" --init taerband-offline --segment_seconds 3 --batch_size 6 \
-        --snr_db_range 0,35 --clean_share 0.15 --envelope_weight 3 --perceptual_weight 0.2 --snr_weight 0.006 \
-        --valid_metrics wb_pesq,stoi,si_snr --max_minutes 45
-    taer train "${rooms[@]}" "${top[@]}" -o "$work/dry-top" --init "$work/dry/model" --segment_seconds 1.5 \
-        --batch_size 8 --valid_scenes 8 --max_minutes 3
-    python "$tools/ship.py" "$work/dry-top/model" taerband-dry
+    taer train "${rooms[@]}" "${low[@]}" -o "$work/dry" --init taerband-offline --max_minutes 45
+    taer train "${rooms[@]}" "${high[@]}" -o "$work/dry-top" --init "$work/dry/model"
+    taer train "${rooms[@]}" "${low[@]}" -o "$work/dry-more" --init "$work/dry-top/model" --seed 1 \
+        --steps_per_epoch 1000 --max_minutes 115
+    taer train "${rooms[@]}" "${high[@]}" -o "$work/dry-more-top" --init "$work/dry-more/model"
+    python "$tools/ship.py" "$work/dry-more-top/model" taerband-dry
 }
 
 families=("${@:3}")
