@@ -43,7 +43,7 @@ class _Epochs:
         brain = self.brain
         if self.playing is None:
             place = (brain.hparams.seed, brain.optimizer_step, brain.rank, brain.world)
-            workers = {"num_workers": self.num_workers, "worker_init_fn": obey_parent_only}
+            workers: dict[str, Any] = {"num_workers": self.num_workers, "worker_init_fn": obey_parent_only}
             source = lanes.scenes(self.stream, *place, batch_size=self.batch_size, **workers)
             self.playing = lanes.play(source, self.batch_size)
         return islice(self.playing, max(0, len(self) - brain.step))

@@ -60,7 +60,8 @@ class ReplayBrain(CallBrain):
         self.state.update(self._recording.state)
         for parameter, gradient in self._recording.gradients:
             parameter.grad = gradient
-        return self.optimizers_step()
+        on_host = self.optimizers_step()
+        return self._loss.cpu() if on_host is None else on_host
 
     def _inputs(self, batch: Segments, orders: Tensor | None) -> list[Tensor]:
         return [*batch.noisy_sig, *batch.clean_sig, *self.state.values(), *([] if orders is None else [orders])]
