@@ -4,6 +4,7 @@ import ctypes
 import logging
 import os
 import platform
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -52,6 +53,8 @@ def process_group(device: str, backend: str | None) -> Iterator[None]:
     finally:
         if is_distributed_initialized():
             torch.distributed.destroy_process_group()
+            # Gloo's thread needs the GIL to drop its last tensors, and aborts the process if Python is exiting by then.
+            time.sleep(0.2)
 
 
 class _LogFile(logging.FileHandler):
