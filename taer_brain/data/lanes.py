@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import torch
 from numpy.random import Generator
 from speechbrain.dataio.batch import PaddedData
+from speechbrain.utils.data_utils import recursive_to
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
@@ -92,23 +93,17 @@ class SceneStream:
 
 
 class Segments(NamedTuple):
-    """A batch. `goes_on` is false for the lanes in which a new scene starts, and `unmuted` true if after a mute."""
+    """A batch."""
 
     noisy_sig: PaddedData
     clean_sig: PaddedData
-    goes_on: Tensor
-    unmuted: Tensor
-    leads: dict[int, Tensor]  # by lane, the noise that a new scene follows
+    goes_on: Tensor  # false for the lanes in which a new scene starts
+    unmuted: Tensor  # the numbers of the lanes whose new scene follows a mute
+    waited: Tensor  # and of those whose new scene follows noise
+    leads: Tensor  # (len(waited), samples): that noise, with zeros before the shorter ones
 
     def to(self, device: str) -> "Segments":
-        noisy, clean = (
-            PaddedData(*(x.to(device, non_blocking=True) for x in signal))
-            for signal in (self.noisy_sig, self.clean_sig)
-        )
-        leads = {lane: lead.to(device, non_blocking=True) for lane, lead in self.leads.items()}
-        return Segments(
-            noisy, clean, self.goes_on.to(device, non_blocking=True), self.unmuted.to(device, non_blocking=True), leads
-        )
+        return cast(Segments, recursive_to(self, device, non_blocking=True))
 
 
 @dataclass
@@ -145,6 +140,13 @@ def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **
     return itertools.chain.from_iterable(loader)
 
 
+def _ending_together(signals: list[Tensor]) -> Tensor:
+    rows = torch.zeros(len(signals), max(map(len, signals), default=0))
+    for row, signal in zip(rows, signals, strict=True):
+        row[-len(signal) :] = signal
+    return rows
+
+
 def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
     waiting = iter(source)
     nothing, whole = torch.zeros(0), torch.ones(lanes)
@@ -152,8 +154,9 @@ def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
     while True:
         goes_on = torch.tensor([len(scene) > 0 for scene in left])
         playing = [Drawn(scene, False, nothing) if len(scene) else next(waiting) for scene in left]
-        unmuted = torch.tensor([scene.unmuted for scene in playing])
-        leads = {lane: scene.lead for lane, scene in enumerate(playing) if len(scene.lead)}
+        unmuted = torch.tensor([scene.unmuted for scene in playing]).nonzero().flatten()
+        waited = torch.tensor([len(scene.lead) for scene in playing]).nonzero().flatten()
+        leads = _ending_together([playing[lane].lead for lane in waited])
         noisy, clean = torch.stack([scene.segments[0] for scene in playing], 1)
         left = [scene.segments[1:] for scene in playing]
-        yield Segments(PaddedData(noisy, whole), PaddedData(clean, whole), goes_on, unmuted, leads)
+        yield Segments(PaddedData(noisy, whole), PaddedData(clean, whole), goes_on, unmuted, waited, leads)

@@ -29,15 +29,19 @@ class State(dict[tuple[nn.Module, str], Tensor]):
         self[layer, name] = x[-count:]
         return x
 
-    def carry(self, goes_on: Tensor, start: "State | None" = None) -> None:
-        """Between two training steps: cut the gradients, and restart signals whose `goes_on`, (batch,), is false.
-
-        They restart from nothing or from `start`, the state of one signal.
-        """
+    def carry(self, goes_on: Tensor) -> None:
+        """Between two training steps: cut the gradients, and restart signals whose `goes_on`, (batch,), is false."""
         for key, entry in self.items():
             rows = goes_on.repeat_interleave(entry.shape[1] // len(goes_on))
-            first = entry.new_zeros(()) if start is None else torch.cat([start[key]] * len(goes_on), 1)
-            self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), first)
+            self[key] = torch.where(rows.reshape(-1, *[1] * (entry.dim() - 2)), entry.detach(), 0)
+
+    def put(self, signals: Tensor, other: "State", batch: int) -> None:
+        """Give the `signals`, by their numbers in the `batch`, the state of as many others, or all that of one."""
+        for key, entry in self.items():
+            own, new = (x.unflatten(1, (-1, entry.shape[1] // batch)) for x in (entry, other[key]))
+            own = own.clone()
+            own[:, signals] = new.to(own.dtype)
+            self[key] = own.flatten(1, 2)
 
     def place(self, key: tuple[nn.Module, str]) -> int:
         """Where an entry starts, if those of its type are flattened and joined."""

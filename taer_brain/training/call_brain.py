@@ -77,33 +77,33 @@ class CallBrain(TaErBrain):
         return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
 
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
+        batch = batch.to(self.device)
         if stage != sb.Stage.TRAIN:
-            noisy, _, lengths = batches.signals(batch.to(self.device))
+            noisy, _, lengths = batches.signals(batch)
             return self.model.analyse(noisy, lengths, rate=self.rate)
         self.carry_state(batch)
-        return self.run_lanes(batch.to(self.device), self.state, self.draw_orders(len(batch.goes_on)))
+        return self.run_lanes(batch, self.state, self.draw_orders(len(batch.goes_on)))
 
     def carry_state(self, batch: lanes.Segments) -> None:
         """Give each lane the state that its segment starts from."""
-        any_unmuted = bool(batch.unmuted.any())  # while the host has it
         # What runs backward in time gets the state of the wrong neighbour. Always cold, it would drift in long files.
-        self.state.carry(batch.goes_on.to(self.device, non_blocking=True))
-        if any_unmuted:
-            self.state.carry(~batch.unmuted.to(self.device, non_blocking=True), self._state_after_silence())
-        for lane, lead in batch.leads.items():
-            others = torch.arange(len(batch.goes_on), device=self.device) != lane
-            self.state.carry(others, self._state_after(lead.to(self.device, non_blocking=True)))
+        self.state.carry(batch.goes_on)
+        if len(batch.unmuted):
+            self.state.put(batch.unmuted, self._state_after_silence(), len(batch.goes_on))
+        if len(batch.waited):
+            self.state.put(batch.waited, self._state_after(batch.leads), len(batch.goes_on))
 
     def run_lanes(self, batch: lanes.Segments, state: State, orders: Tensor | None) -> Series:
-        noisy = batch.noisy_sig.data
-        hops = noisy.reshape(len(noisy), -1, 1, self.hop).transpose(0, 1)
-        return self.run_model(lambda: self.model.run(hops, state, orders))
+        return self.run_model(lambda: self.model.run(self._hops(batch.noisy_sig.data), state, orders))
+
+    def _hops(self, signals: Tensor) -> Tensor:
+        return signals.reshape(len(signals), -1, 1, self.hop).transpose(0, 1)
 
     @torch.no_grad()
-    def _state_after(self, signal: Tensor) -> State:
-        """No loss sees this signal, so a model does not learn from it that streams open with noise."""
+    def _state_after(self, signals: Tensor) -> State:
+        """No loss sees these signals, so a model does not learn from them that streams open with noise."""
         state = State()
-        self.model.run(signal.reshape(-1, 1, 1, self.hop), state, None)
+        self.model.run(self._hops(signals), state, None)
         return state
 
     def _state_after_silence(self) -> State:
@@ -111,7 +111,7 @@ class CallBrain(TaErBrain):
         if not self._after_silence or self.step % STEPS_PER_SILENCE == 0:
             rng = generator(self.hparams.seed, "silence", self.optimizer_step, self.rank)
             count = int(log_uniform(rng, *SILENCE_HOPS))
-            self._after_silence = self._state_after(torch.zeros(count * self.hop, device=self.device))
+            self._after_silence = self._state_after(torch.zeros(1, count * self.hop, device=self.device))
         return self._after_silence
 
     def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:

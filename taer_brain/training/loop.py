@@ -129,14 +129,19 @@ class ResumableBrain(sb.Brain):
         should_step = self.step % self.grad_accumulation_factor == 0
         self.on_fit_batch_start(batch, should_step)
         with self.no_sync(not should_step):
-            with self.training_ctx:
-                outputs = self.compute_forward(batch, sb.Stage.TRAIN)
-                loss = self.compute_objectives(outputs, batch, sb.Stage.TRAIN)
-            self.scaler.scale(loss / self.grad_accumulation_factor).backward()
+            outputs, loss = self.forward_and_backward(batch)
         self._loss = loss.detach().reshape(())
         on_host = self.optimizers_step() if should_step else None
         self.on_fit_batch_end(batch, outputs, loss, should_step)
         return self._loss.cpu() if on_host is None else on_host
+
+    def forward_and_backward(self, batch: Any) -> tuple[Any, Tensor]:
+        """Add the batch's gradients to the parameters, and return the predictions and the loss."""
+        with self.training_ctx:
+            outputs = self.compute_forward(batch, sb.Stage.TRAIN)
+            loss = self.compute_objectives(outputs, batch, sb.Stage.TRAIN)
+        self.scaler.scale(loss / self.grad_accumulation_factor).backward()
+        return outputs, loss
 
     def optimizers_step(self) -> Tensor | None:
         """Clip all gradients together, and skip the batch if they are not finite.

@@ -10,6 +10,7 @@ from torch import Tensor
 from taer_brain.data.lanes import Segments
 from taer_brain.errors import InputError
 from taer_brain.models.state import State
+from taer_brain.models.taylor import Series
 from taer_brain.training.call_brain import CallBrain
 
 PLAIN_STEPS = 3  # in these the state gets its entries, and the kernels are compiled and tuned
@@ -21,6 +22,7 @@ class _Recording:
 
     graph: torch.cuda.CUDAGraph
     inputs: list[Tensor]
+    series: Series
     loss: Tensor
     state: State
     gradients: list[tuple[Tensor, Tensor | None]]
@@ -43,25 +45,24 @@ class ReplayBrain(CallBrain):
             super().fit(*args, **kwargs)
         torch.cuda.synchronize()
 
-    def fit_batch(self, batch: Segments) -> Tensor:
+    def forward_and_backward(self, batch: Segments) -> tuple[Series, Tensor]:
         if self._plain_steps < PLAIN_STEPS:
             self._plain_steps += 1
-            return super().fit_batch(batch)
+            return super().forward_and_backward(batch)
+        batch = batch.to(self.device)
         with self.training_ctx:
             self.carry_state(batch)
         orders = self.draw_orders(len(batch.goes_on))
         if self._recording is None:
-            self._recording = self._record(batch.to(self.device), orders)
+            self._recording = self._record(batch, orders)
         else:
             for recorded, fresh in zip(self._recording.inputs, self._inputs(batch, orders), strict=True):
-                recorded.copy_(fresh, non_blocking=True)
+                recorded.copy_(fresh)
         self._recording.graph.replay()
-        self._loss = self._recording.loss
         self.state.update(self._recording.state)
         for parameter, gradient in self._recording.gradients:
             parameter.grad = gradient
-        on_host = self.optimizers_step()
-        return self._loss.cpu() if on_host is None else on_host
+        return self._recording.series, self._recording.loss
 
     def _inputs(self, batch: Segments, orders: Tensor | None) -> list[Tensor]:
         return [*batch.noisy_sig, *batch.clean_sig, *self.state.values(), *([] if orders is None else [orders])]
@@ -71,14 +72,15 @@ class ReplayBrain(CallBrain):
         self.modules.zero_grad(set_to_none=True)
         graph = torch.cuda.CUDAGraph()
         with torch.cuda.graph(graph, stream=torch.cuda.current_stream()):
-            loss, state = self._pass(batch, orders)
+            series, loss, state = self._pass(batch, orders)
         gradients = [(parameter, parameter.grad) for parameter in self.modules.parameters()]
-        return _Recording(graph, self._inputs(batch, orders), loss, state, gradients)
+        return _Recording(graph, self._inputs(batch, orders), series, loss, state, gradients)
 
-    def _pass(self, batch: Segments, orders: Tensor | None) -> tuple[Tensor, State]:
+    def _pass(self, batch: Segments, orders: Tensor | None) -> tuple[Series, Tensor, State]:
         state = State()
         state.update(self.state)
         with self.training_ctx:
-            loss = self.compute_objectives(self.run_lanes(batch, state, orders), batch, sb.Stage.TRAIN)
+            series = self.run_lanes(batch, state, orders)
+            loss = self.compute_objectives(series, batch, sb.Stage.TRAIN)
         self.scaler.scale(loss).backward()
-        return loss.detach().reshape(()), state
+        return series, loss.detach(), state

@@ -50,15 +50,18 @@ def test_carried_state_restarts_only_the_chosen_signals(name):
     assert_close(found[:, 1], model.step(hops[10:], State()).hops[:, 1], atol=1e-5, rtol=0)
 
 
+@pytest.mark.parametrize("starts", [1, 2])
 @torch.no_grad()
-def test_a_restart_from_a_given_state_is_as_if_that_signal_came_first():
+def test_a_restart_from_a_given_state_is_as_if_that_signal_came_first(starts):
     model, state, start = stirred("TaErBand"), State(), State()
-    hops, silence = to_hops(torch.from_numpy(hiss(2, 19 * 160, 1))), torch.zeros(30, 1, 1, 160)
-    model.step(hops, state)
-    model.step(silence, start)
-    state.carry(torch.tensor([True, False]), start)
-    expected = model.step(torch.cat([silence, hops[:, 1:]]), State()).hops[30:]
-    assert_close(model.step(hops, state).hops[:, 1:], expected, atol=1e-5, rtol=0)
+    before, hops = to_hops(torch.from_numpy(hiss(3, 39 * 160, 1))).split(20)
+    leads = torch.cat([torch.zeros(20, 1, 1, 160), before[:, :1]], 1)[:, :starts]
+    model.step(before, state)
+    model.step(leads, start)
+    state.put(torch.tensor([0, 2]), start, 3)
+    before[:, ::2] = leads
+    expected = model.step(torch.cat([before, hops]), State()).hops[20:]
+    assert_close(model.step(hops, state).hops, expected, atol=1e-5, rtol=0)
 
 
 class PlainGRU(nn.Module):

@@ -33,12 +33,13 @@ def test_lanes_play_each_scene_in_order_and_mark_its_start():
     scenes = [
         torch.arange(10 * n, 10 * n + count).reshape(-1, 1, 1).expand(-1, 2, 4) for n, count in enumerate([3, 1, 2, 5])
     ]
-    lanes = play(map(Drawn, scenes, [True, False, True, False], map(torch.ones, [0, 7, 0, 0])), 2)
+    lanes = play(map(Drawn, scenes, [True, False, True, False], map(torch.ones, [3, 5, 0, 0])), 2)
     batches = [next(lanes) for _ in range(3)]
     assert [batch.noisy_sig.data[:, 0].tolist() for batch in batches] == [[0, 10], [1, 20], [2, 21]]
     assert [batch.goes_on.tolist() for batch in batches] == [[False, False], [True, False], [True, True]]
-    assert [batch.unmuted.tolist() for batch in batches] == [[True, False], [False, True], [False, False]]
-    assert [list(batch.leads) for batch in batches] == [[1], [], []]
+    assert [batch.unmuted.tolist() for batch in batches] == [[0], [1], []]
+    assert [batch.waited.tolist() for batch in batches] == [[0, 1], [], []]
+    assert [batch.leads.tolist() for batch in batches] == [[[0, 0, 1, 1, 1], [1, 1, 1, 1, 1]], [], []]
 
 
 class Steps:
@@ -81,7 +82,7 @@ def test_a_scene_that_waits_starts_from_the_state_that_its_noise_leaves(train, m
     assert train(*TINY_FLAGS, *flags)[0] == 0
     assert started[-1].keys() == led[-1].keys()
     for key, entry in started[-1].items():
-        assert torch.equal(entry, torch.cat([led[-2][key], led[-1][key]], 1))
+        assert torch.equal(entry, led[-1][key])
 
 
 @pytest.mark.parametrize("both_ways", [False, True])

@@ -9,7 +9,7 @@ from taer_brain.training.replay import PLAIN_STEPS, ReplayBrain
 
 REPLAY = ["--brain_class", "!name:taer_brain.training.replay.ReplayBrain"]
 FLAGS = "--batch_size 2 --segment_seconds 0.2 --longest_scene_seconds 1 --valid_scenes 1 --valid_scene_seconds 1"
-FLAGS += " --hparams taerlite --preset ours --order 1 --cut_share 0.5 --unmute_share 0.5 --waiting_share 0"
+FLAGS += " --hparams taerlite --preset ours --order 1 --cut_share 0.5 --unmute_share 0.5 --waiting_share 0.3"
 
 
 class Tape(TorchDispatchMode):
