@@ -90,6 +90,10 @@ def _run(cells: Sequence[nn.RNNBase], inputs: Sequence[Tensor], state: State) ->
 
 
 def _run_one(cell: nn.RNNBase, x: Tensor, start: Tensor, state: State) -> Tensor:
+    if x.is_cuda and torch.is_autocast_enabled("cuda"):
+        # Autocast would choose float16, even for bf16. In that, cuDNN 9.19 gives wrong results at a width of 40.
+        with torch.autocast("cuda", enabled=False):
+            return _run_one(cell, x.float(), start.float(), state)
     if isinstance(cell, nn.LSTM):
         memory = state.recall(cell, "cell", x, *start.shape)
         y, (hidden, state[cell, "cell"]) = cell(x, (start, memory))

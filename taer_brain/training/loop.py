@@ -63,14 +63,6 @@ class ResumableBrain(sb.Brain):
         if self.checkpointer is not None:
             self.checkpointer.add_recoverable("progress", self.progress)
         self._loss = torch.zeros((), device=self.device)  # of the last batch
-        if self.precision == "bf16" and self.device_type == "cuda":
-            self.scale_loss()  # autocast may run cuDNN's recurrences in float16 all the same
-
-    def scale_loss(self) -> None:
-        """Keep small gradients from vanishing in float16, with a scale that checkpoints hold."""
-        self.scaler = torch.GradScaler(self.device_type)
-        if self.checkpointer is not None:
-            self.checkpointer.add_recoverable("scaler", self.scaler, optional_load=True)
 
     def fit(
         self,

@@ -11,7 +11,7 @@ from torch.testing import assert_close
 from taer_brain.models import State, TaEr, TaErLite
 from taer_brain.models.compiling import compile_layers
 from taer_brain.models.gru import run_together
-from taer_brain.models.layers import Activation
+from taer_brain.models.layers import Activation, Recurrent
 from taer_brain.models.unet import ConvUnit, FrequencyConv, Style
 from taer_brain.training.losses import ListeningLoss, SpectrumLoss
 from taer_brain.training.optimizers import MuonAdam
@@ -84,3 +84,13 @@ def test_a_step_never_waits_for_a_value(family, causal, monkeypatch):
     optimizer = MuonAdam(model.named_parameters(), 0.001)
     optimizer.step()
     assert len(optimizer.state) == len(list(model.parameters()))
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("cell", [nn.LSTM, nn.GRU])
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+def test_autocast_on_a_gpu_leaves_a_recurrence_as_it_is(cell, dtype):
+    layer, x = Recurrent(cell, 40, 40, causal=True).cuda(), torch.randn(100, 8, 40, device="cuda")
+    with torch.autocast("cuda", dtype):
+        found = layer(x, State())
+    assert_close(found, layer(x, State()))

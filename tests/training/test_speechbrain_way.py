@@ -185,18 +185,17 @@ def test_sigterm_saves_and_the_run_ends_like_an_unbroken_one(tmp_path):
     torch.testing.assert_close(resumed.model.state_dict(), whole.model.state_dict(), rtol=0, atol=0)
 
 
-def test_a_resumed_run_keeps_its_loss_scale(tmp_path):
+def test_a_batch_that_overflows_lowers_the_loss_scale(tmp_path):
     class Scaled(TaErBrain):
         def __init__(self, *args, **kwargs):
             super().__init__(*args, **kwargs)
-            self.scale_loss()  # as under bf16 on a GPU
+            self.scaler = torch.GradScaler("cpu")  # as under fp16 on a GPU
 
         def compute_objectives(self, predictions, batch, stage):
             return super().compute_objectives(predictions, batch, stage) * (1 if self.optimizer_step else torch.inf)
 
-    first = fit(load(tmp_path, number_of_epochs=1), Scaled)
-    assert (first.progress.skipped_batches, first.scaler.get_scale()) == (1, 2**15)
-    assert fit(load(tmp_path), Scaled).scaler.get_scale() == 2**15
+    brain = fit(load(tmp_path, number_of_epochs=1), Scaled)
+    assert (brain.progress.skipped_batches, brain.scaler.get_scale()) == (1, 2**15)
 
 
 def test_the_host_reads_from_the_device_once_in_a_step(tmp_path):
