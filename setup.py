@@ -72,7 +72,7 @@ setup(
         "microphone": ["sounddevice"],  # for examples/microphone.py
         "pipecat": ["pipecat-ai>=1.15"],
         "test": [*ALL, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],
-        "tools": ["mido", "piper-tts"],
+        "tools": ["mido", "piper-tts", "praat-parselmouth"],
     },
     entry_points={"console_scripts": ["taer = taer_brain.cli.main:main"]},
 )

@@ -1,7 +1,7 @@
 """The sounds that enhancers get wrong, and the share of cases of each kind that hold, on validation audio.
 
 DATA is what tools/gather_data.py and then tools/gather_hard_sounds.py write. Every case is a simulated mixture of
-recordings that training did not use, but for the song, which is synthetic. A kind should hold in 9 cases of 10.
+recordings that training did not use, or of synthetic sound if its title says so. A kind should hold in 9 cases of 10.
 """
 
 from argparse import ArgumentParser
@@ -15,6 +15,7 @@ from scipy import signal
 
 from benchmarks.data import pool
 from benchmarks.scenes import after, at, change_db, from_first_word
+from taer_brain.data.pool import Pool
 from taer_brain.framing import RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.simulation import voices
@@ -23,6 +24,7 @@ from taer_brain.simulation.draws import generator
 from taer_brain.simulation.rooms import responses
 
 FALL_DB, KEPT_DB = 12, -3
+NOISE_SPEEDS, VOICE_SPEEDS = (0.85, 1.18), (0.9, 1.1)
 TRIES = 200
 
 
@@ -44,11 +46,18 @@ def span(start_seconds: float, stop_seconds: float) -> slice:
     return slice(round(start_seconds * RATE), round(stop_seconds * RATE))
 
 
+def varied(recordings: Pool, speeds: tuple[float, float], rng: Generator) -> np.ndarray:
+    """There are few recordings of each kind, so each case plays one at a speed of its own."""
+    return change_speed(recordings.piece(rng, None), log_uniform(rng, *speeds))
+
+
 class Cases:
     def __init__(self, data: Path) -> None:
-        self.speech, self.laughs = (pool(data / "speech/valid" / name) for name in ("read", "laughter"))
-        self.scenes, self.instruments, self.dogs = (
-            pool(data / "noise/valid" / name) for name in ("scenes", "instruments", "barks")
+        self.speech, self.laughs, self.songs = (
+            pool(data / "speech/valid" / name) for name in ("read", "laughter", "songs")
+        )
+        self.scenes, self.instruments, self.solos, self.dogs = (
+            pool(data / "noise/valid" / name) for name in ("scenes", "instruments", "solos", "barks")
         )
         self.rooms = pool(data / "rooms/valid")
 
@@ -74,11 +83,17 @@ class Cases:
     def instrument(self, rng: Generator) -> Case:
         return self.removed(self.instruments.segment(rng, 4 * RATE), rng)
 
+    def solo(self, rng: Generator) -> Case:
+        return self.removed(varied(self.solos, NOISE_SPEEDS, rng), rng)
+
     def barks(self, rng: Generator) -> Case:
-        return self.removed(change_speed(self.dogs.piece(rng, None), log_uniform(rng, 0.85, 1.18)), rng)
+        return self.removed(varied(self.dogs, NOISE_SPEEDS, rng), rng)
 
     def laughter(self, rng: Generator) -> Case:
-        return self.kept(change_speed(self.laughs.piece(rng, None), log_uniform(rng, 0.9, 1.1)), rng)
+        return self.kept(varied(self.laughs, VOICE_SPEEDS, rng), rng)
+
+    def singer(self, rng: Generator) -> Case:
+        return self.kept(varied(self.songs, VOICE_SPEEDS, rng), rng)
 
     def song(self, rng: Generator) -> Case:
         return self.kept(voices.sung(unit(self.talk(rng, 3)), rng, RATE), rng)
@@ -111,13 +126,15 @@ class Cases:
 
 
 KINDS: dict[str, tuple[Callable[[Cases, Generator], Case], str, float]] = {
-    "instrument": (Cases.instrument, "Fall of a solo instrument", FALL_DB),
+    "instrument": (Cases.instrument, "Fall of a synthetic solo", FALL_DB),
+    "solo": (Cases.solo, "Fall of a recorded solo", FALL_DB),
     "barks": (Cases.barks, "Fall of barks", FALL_DB),
     "far": (Cases.far_talker, "Gain of a far talker", KEPT_DB),
     "s": (Cases.opening_s, 'Gain of an opening "s"', KEPT_DB),
     "first-word": (Cases.first_word, "Gain of the first word after 45 s of noise", KEPT_DB),
     "laughter": (Cases.laughter, "Gain of laughter", KEPT_DB),
     "song": (Cases.song, "Gain of synthetic song", KEPT_DB),
+    "singer": (Cases.singer, "Gain of recorded song", KEPT_DB),
 }
 
 

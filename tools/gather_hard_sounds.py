@@ -1,10 +1,11 @@
-"""Add solo instruments, barks and measured rooms to the folders that tools/gather_data.py wrote.
+"""Add song, high voices, solo instruments, barks and measured rooms to the folders that tools/gather_data.py wrote.
 
 python tools/gather_hard_sounds.py DATA CHECKOUTS
 
-DATA gets noise/{train,valid}/{instruments,barks} and rooms/{train,valid,test}. CHECKOUTS holds itsmusician/IR-Library.
+CHECKOUTS holds the repositories that tools/rebuild.sh clones. DATA gets speech/train/{sung,singer,shrill,cries},
+speech/valid/songs, noise/{train,valid}/{instruments,barks}, noise/valid/solos and rooms/{train,valid,test}.
 The instruments are those of the FluidR3 sound font (MIT), playing random tunes. They need Debian's fluidsynth and
-fluid-soundfont-gm, and the `tools` extra. No instrument and no building is in two splits.
+fluid-soundfont-gm, and the `tools` extra. No singer, instrument or building is in two splits.
 """
 
 import shutil
@@ -17,6 +18,12 @@ import mido
 import numpy as np
 import soundfile as sf
 from numpy.random import Generator
+from sing import sing
+from split_data import noise_split
+
+from taer_brain.audio.reading import load
+from taer_brain.framing import RATE
+from taer_brain.simulation.augment import change_speed, faded, unit
 
 SOUND_FONT = Path("/usr/share/sounds/sf2/FluidR3_GM.sf2")
 VOICES = {52, 53, 54, 85, 91}  # General MIDI's choirs and voices: song is to be kept
@@ -30,6 +37,11 @@ HELD_BUILDINGS = {
     "test": ("Arroyo House", "Colonial House", "Gold Coffee Shop", "13th Century Venetian Home"),
 }
 NO_ROOMS = ("Tail Only", "Arena", "Giant Center")  # no direct sound, or a public address system's echoes
+SUNG_SENTENCES, SENTENCE_SECONDS = 600, 4
+SINGER_PHRASES, NOTES_IN_A_PHRASE = 150, 4
+SHRILL_SPEEDS = (1.25, 1.5, 1.8)
+SONGS = ("singing-female", "soprano-E4", "vignesh")
+SOLOS = ("cello-phrase", "flute-A4", "oboe-A4", "organ-C3", "piano", "sax-phrase", "trumpet-A4", "violin-B3")
 
 
 def phrase(program: int, rng: Generator) -> list[mido.Message]:
@@ -48,6 +60,11 @@ def phrase(program: int, rng: Generator) -> list[mido.Message]:
     return messages
 
 
+def write(audio: np.ndarray, rate: int, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    sf.write(target, 0.9 * audio / np.abs(audio).max(), rate)
+
+
 def write_instrument(program: int, target: Path) -> None:
     rng, track = np.random.default_rng(program), mido.MidiTrack([mido.Message("program_change", program=program)])
     while sum(message.time for message in track) < SECONDS * TICKS_PER_SECOND:
@@ -58,9 +75,32 @@ def write_instrument(program: int, target: Path) -> None:
         options = "-niq --reverb 0 --chorus 0 -r 48000 -O float -o synth.dynamic-sample-loading=1".split()
         subprocess.run(["fluidsynth", *options, "-F", played, SOUND_FONT, tune], check=True)
         audio, rate = sf.read(played, SECONDS * 48000)
-    mono = audio.mean(1)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    sf.write(target, 0.9 * mono / np.abs(mono).max(), rate)
+    write(audio.mean(1), rate, target)
+
+
+def write_sung_sentences(read: Path, folder: Path) -> None:
+    rng, speakers = np.random.default_rng(0), sorted(read.iterdir())
+    for number in range(SUNG_SENTENCES):
+        files = sorted(speakers[number % len(speakers)].glob("*.flac"))
+        speech = load(files[rng.integers(len(files))], RATE)[: SENTENCE_SECONDS * RATE, 0]
+        write(sing(speech, RATE, rng), RATE, folder / f"{number:03d}.flac")
+
+
+def write_singer(samples: Path, folder: Path) -> None:
+    """Held notes and glides of one man, each followed by a pause."""
+    rng = np.random.default_rng(0)
+    files = [*sorted(samples.glob("vowel_sustain/*/*.wav")) * 5, *sorted(samples.glob("vowel_transition/*/*.wav"))]
+    for number in range(SINGER_PHRASES):
+        notes = [load(files[index], RATE)[:, 0] for index in rng.integers(len(files), size=NOTES_IN_A_PHRASE)]
+        paused = [np.pad(faded(unit(note), RATE // 25, RATE // 10), (0, RATE // 4)) for note in notes]
+        write(np.concatenate(paused), RATE, folder / f"{number:03d}.flac")
+
+
+def write_shrill_laughs(laughs: Path, folder: Path) -> None:
+    """Played faster, an adult's laugh is a child's, which a model would otherwise take for a bird or a bark."""
+    for file in sorted(laughs.iterdir()):
+        for speed in SHRILL_SPEEDS:
+            write(change_speed(load(file, RATE)[:, 0], speed), RATE, folder / f"{file.stem}-{speed}.flac")
 
 
 def link(file: Path, target: Path) -> None:
@@ -72,13 +112,11 @@ def link(file: Path, target: Path) -> None:
 def main() -> None:
     if len(sys.argv) != 3:
         sys.exit(__doc__)
-    data, library = Path(sys.argv[1]), Path(sys.argv[2], "IR-Library/Rooms")
-    for needed in (
-        data / "noise/train/events/dog",
-        library,
-        SOUND_FONT,
-        Path(shutil.which("fluidsynth") or "fluidsynth"),
-    ):
+    data, checkouts = map(Path, sys.argv[1:])
+    library, sounds = checkouts / "IR-Library/Rooms", checkouts / "sms-tools/sounds"
+    singer, cries = checkouts / "legato_vocal_tutorial/Samples", checkouts / "ESC-10/004 - Baby cry"
+    player = Path(shutil.which("fluidsynth") or "fluidsynth")
+    for needed in (data / "noise/train/events/dog", library, sounds, singer, cries, SOUND_FONT, player):
         if not needed.exists():
             sys.exit(f"error: {needed} is missing\n\n{__doc__}")
     for split in ("train", "valid"):
@@ -88,6 +126,15 @@ def main() -> None:
         if not any(words in file.name for words in NO_ROOMS):
             split = next((split for split, names in HELD_BUILDINGS.items() if file.parent.name in names), "train")
             link(file, data / "rooms" / split / file.parent.name / file.name)
+    for folder, names in (("speech/valid/songs", SONGS), ("noise/valid/solos", SOLOS)):
+        for name in names:
+            link(sounds / f"{name}.wav", data / folder / f"{name}.wav")
+    write_sung_sentences(data / "speech/train/read", data / "speech/train/sung")
+    write_singer(singer, data / "speech/train/singer")
+    write_shrill_laughs(data / "speech/train/laughter", data / "speech/train/shrill")
+    for file in cries.iterdir():
+        if noise_split(file) == "train":
+            link(file, data / "speech/train/cries" / file.name)
     for program in PROGRAMS:
         # General MIDI has families of eight, so every family is in both splits.
         split = "valid" if program % 7 == 3 else "train"
