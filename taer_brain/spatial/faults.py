@@ -40,7 +40,7 @@ class Screen:
     def __init__(self, channels: int) -> None:
         self.voice = 0.0  # the power of the loudest recent speech, in any channel
         self.hears_speech, self.polarity = False, Polarity(channels)
-        self.peaks, self.highest, self.shares, self.still_hops = np.zeros((4, channels))
+        self.peaks, self.highest, self.shares, self.speech, self.still_hops = np.zeros((5, channels))
         self.voiceless, self.noisy, self.drowning, self.ringing, self.turned = np.zeros((5, channels), bool)
 
     def learn(self, x: np.ndarray, y: np.ndarray) -> None:
@@ -52,6 +52,7 @@ class Screen:
         self.shares = SHARE_MEMORY * self.shares + (1 - SHARE_MEMORY) * shares
         self.voice *= VOICE_MEMORY
         speaking = shares > SPEECH_SHARE
+        self.speech = shares * given * speaking
         self.hears_speech = bool(speaking.any())
         self.turned = self.polarity.turned(y, self.hears_speech)
         if self.hears_speech:  # through a pause, what was found holds
@@ -91,7 +92,7 @@ class LiveChoice:
 
     def __init__(self, channels: int) -> None:
         self.screen, self.reference = Screen(channels), 0
-        self.merits = np.zeros(channels)  # how much of each the model has kept lately
+        self.merits = np.zeros(channels)  # the energy of the speech that each has held lately
         self.banned, self.demoted = np.zeros((2, channels), int)  # for so many more hops
 
     def __call__(self, x: np.ndarray) -> list[int]:
@@ -100,13 +101,13 @@ class LiveChoice:
         # Any other poor channel stays, or B-format would lose an axis whenever the talker is in its null.
         suspect = (self.banned > 0) | (np.arange(len(poor)) == self.reference)
         self.banned = np.where(harmful | (poor & suspect), BAN_HOPS, np.maximum(self.banned - 1, 0))
-        self.merits = MERIT_MEMORY * self.merits + self.screen.shares
+        self.merits = (MERIT_MEMORY * self.merits + self.screen.speech) * ~harmful
         faults = self.demoted + harmful
         sound = faults == faults.min()
         best = int(np.where(sound, self.merits, -1).argmax())
         if not faults[0]:
             self.reference = 0
-        elif not sound[self.reference] or self.merits[best] > CLEARLY_BETTER * self.merits[self.reference] + 1:
+        elif not sound[self.reference] or self.merits[best] > CLEARLY_BETTER * self.merits[self.reference]:
             self.reference = best
         return _reference_first(self.reference, self.banned == 0)
 
