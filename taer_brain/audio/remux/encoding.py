@@ -63,6 +63,8 @@ class Encoding:
             if self.codec == "mp3":
                 stream.format = "fltp"  # integers would clip what `gain` lifts beyond full scale
                 stream.options["abr"] = str(int(not self.constant))
+            if self.codec == "aac":
+                stream.options["aac_pns"] = "0"  # the noise that it puts in place of a band can lift a peak by 1.7 dB
             if self.codec == "opus":
                 stream.options["vbr"] = "off" if self.constant else "constrained"
         else:
