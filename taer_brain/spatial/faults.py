@@ -40,7 +40,7 @@ class Screen:
     def __init__(self, channels: int) -> None:
         self.voice = 0.0  # the power of the loudest recent speech, in any channel
         self.hears_speech, self.polarity = False, Polarity(channels)
-        self.peaks, self.highest, self.shares, self.speech, self.still_hops = np.zeros((5, channels))
+        self.peaks, self.highest, self.shares, self.speech_powers, self.still_hops = np.zeros((5, channels))
         self.voiceless, self.noisy, self.drowning, self.ringing, self.turned = np.zeros((5, channels), bool)
 
     def learn(self, x: np.ndarray, y: np.ndarray) -> None:
@@ -52,7 +52,7 @@ class Screen:
         self.shares = SHARE_MEMORY * self.shares + (1 - SHARE_MEMORY) * shares
         self.voice *= VOICE_MEMORY
         speaking = shares > SPEECH_SHARE
-        self.speech = shares * given * speaking
+        self.speech_powers = shares * given * speaking
         self.hears_speech = bool(speaking.any())
         self.turned = self.polarity.turned(y, self.hears_speech)
         if self.hears_speech:  # through a pause, what was found holds
@@ -101,7 +101,7 @@ class LiveChoice:
         # Any other poor channel stays, or B-format would lose an axis whenever the talker is in its null.
         suspect = (self.banned > 0) | (np.arange(len(poor)) == self.reference)
         self.banned = np.where(harmful | (poor & suspect), BAN_HOPS, np.maximum(self.banned - 1, 0))
-        self.merits = (MERIT_MEMORY * self.merits + self.screen.speech) * ~harmful
+        self.merits = (MERIT_MEMORY * self.merits + self.screen.speech_powers) * ~harmful
         faults = self.demoted + harmful
         sound = faults == faults.min()
         best = int(np.where(sound, self.merits, -1).argmax())
