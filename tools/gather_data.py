@@ -90,6 +90,17 @@ def music(checkouts: Path) -> Placed:
         yield file, f"noise/{one_in(8, tune)}/music/{file.name}"
 
 
+def link(file: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
+    target.symlink_to(file.resolve())
+
+
+def write(audio: np.ndarray, rate: int, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    sf.write(target, 0.9 * audio / np.abs(audio).max(), rate)
+
+
 def write_typing(keyboard: Path, output: Path) -> None:
     """Bursts of one keyboard's strokes."""
     rng = np.random.default_rng(zlib.crc32(keyboard.name.encode()))
@@ -101,9 +112,7 @@ def write_typing(keyboard: Path, output: Path) -> None:
         typing[start : start + len(stroke)] += stroke * rng.uniform(0.3, 1)
         wait = rng.uniform(0.3, 1) if rng.random() < 0.05 else rng.uniform(0.03, 0.16)
         start += round(wait * rate)
-    target = output / f"noise/{one_in(8, keyboard.name)}/typing/{keyboard.name}.flac"
-    target.parent.mkdir(parents=True, exist_ok=True)
-    sf.write(target, 0.9 * typing / np.abs(typing).max(), rate)
+    write(typing, rate, output / f"noise/{one_in(8, keyboard.name)}/typing/{keyboard.name}.flac")
 
 
 def main() -> None:
@@ -111,10 +120,7 @@ def main() -> None:
         sys.exit(__doc__)
     output, checkouts, noise = map(Path, sys.argv[1:])
     for file, place in [*speech(checkouts), *events(checkouts, noise), *scenes(checkouts, noise), *music(checkouts)]:
-        link = output / place
-        link.parent.mkdir(parents=True, exist_ok=True)
-        link.unlink(missing_ok=True)
-        link.symlink_to(file.resolve())
+        link(file, output / place)
     for keyboard in sorted((checkouts / "kbsim/src/assets/audio").iterdir()):
         write_typing(keyboard, output)
 

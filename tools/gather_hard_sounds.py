@@ -17,6 +17,7 @@ from tempfile import TemporaryDirectory
 import mido
 import numpy as np
 import soundfile as sf
+from gather_data import link, write
 from numpy.random import Generator
 from sing import sing
 from split_data import noise_split
@@ -60,11 +61,6 @@ def phrase(program: int, rng: Generator) -> list[mido.Message]:
     return messages
 
 
-def write(audio: np.ndarray, rate: int, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    sf.write(target, 0.9 * audio / np.abs(audio).max(), rate)
-
-
 def write_instrument(program: int, target: Path) -> None:
     rng, track = np.random.default_rng(program), mido.MidiTrack([mido.Message("program_change", program=program)])
     while sum(message.time for message in track) < SECONDS * TICKS_PER_SECOND:
@@ -101,12 +97,6 @@ def write_shrill_laughs(laughs: Path, folder: Path) -> None:
     for file in sorted(laughs.iterdir()):
         for speed in SHRILL_SPEEDS:
             write(change_speed(load(file, RATE)[:, 0], speed), RATE, folder / f"{file.stem}-{speed}.flac")
-
-
-def link(file: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.unlink(missing_ok=True)
-    target.symlink_to(file.resolve())
 
 
 def main() -> None:

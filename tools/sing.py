@@ -16,9 +16,9 @@ NOTE_SECONDS = (0.2, 2.5)
 HEAD_VOICE_SHARE = 0.4
 
 
-def _vowels(sound: parselmouth.Sound) -> list[slice]:
+def _vowels(sound: parselmouth.Sound, pitch: parselmouth.Pitch) -> list[slice]:
     """The runs of steps that are voiced and loud."""
-    pitch, loudness = sound.to_pitch(), sound.to_intensity(minimum_pitch=150)
+    loudness = sound.to_intensity(minimum_pitch=150)
     times = np.arange(0, sound.duration, STEP)
     voiced = np.interp(times, pitch.xs(), pitch.selected_array["frequency"] > 0, 0, 0) > 0.99
     db = np.interp(times, loudness.xs(), loudness.values[0])
@@ -58,12 +58,13 @@ def _in_head_voice(song: np.ndarray, hertz: float, rate: int, rng: Generator) ->
 
 def sing(speech: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
     spoken = parselmouth.Sound(speech, rate)
-    stretch, semitones = _tune(_vowels(spoken), round(spoken.duration / STEP), rng)
+    pitch = spoken.to_pitch()
+    stretch, semitones = _tune(_vowels(spoken, pitch), round(spoken.duration / STEP), rng)
     spoken_times = STEP * np.arange(len(stretch))
     sung_times = STEP * (np.cumsum(stretch) - stretch)
     # Pitch is set on the clock of the speech, but a vibrato must be even on that of the song.
     points = np.interp(np.arange(0, sung_times[-1], STEP), sung_times, spoken_times)
-    first_note = call(spoken.to_pitch(), "Get quantile", 0, 0, 0.5, "Hertz") * 2 ** rng.uniform(0, 1.3)
+    first_note = call(pitch, "Get quantile", 0, 0, 0.5, "Hertz") * 2 ** rng.uniform(0, 1.3)
     hertz = first_note * 2 ** (_as_sung(semitones[np.round(points / STEP).astype(int)], rng) / 12)
 
     padded = parselmouth.Sound(np.pad(speech, (0, 4 * len(speech))), rate)  # Praat at most triples a sound's length

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from speechbrain.dataio.batch import PaddedData
 from speechbrain.utils.data_utils import recursive_to
 from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, Dataset
 
 from taer_brain.data.subsets import MOST_PIECES
@@ -140,13 +141,6 @@ def scenes(stream: SceneStream, seed: int, start: int, rank: int, world: int, **
     return itertools.chain.from_iterable(loader)
 
 
-def _ending_together(signals: list[Tensor]) -> Tensor:
-    rows = torch.zeros(len(signals), max(map(len, signals), default=0))
-    for row, signal in zip(rows, signals, strict=True):
-        row[-len(signal) :] = signal
-    return rows
-
-
 def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
     waiting = iter(source)
     nothing, whole = torch.zeros(0), torch.ones(lanes)
@@ -156,7 +150,8 @@ def play(source: Iterable[Drawn], lanes: int) -> Iterator[Segments]:
         playing = [Drawn(scene, False, nothing) if len(scene) else next(waiting) for scene in left]
         unmuted = torch.tensor([scene.unmuted for scene in playing]).nonzero().flatten()
         waited = torch.tensor([len(scene.lead) for scene in playing]).nonzero().flatten()
-        leads = _ending_together([playing[lane].lead for lane in waited])
+        noises = [playing[lane].lead for lane in waited]
+        leads = pad_sequence(noises, batch_first=True, padding_side="left") if noises else nothing
         noisy, clean = torch.stack([scene.segments[0] for scene in playing], 1)
         left = [scene.segments[1:] for scene in playing]
         yield Segments(PaddedData(noisy, whole), PaddedData(clean, whole), goes_on, unmuted, waited, leads)
