@@ -7,6 +7,7 @@ output_folder: !ref results/<data[name]>/masknet
 
 channels: !ref <data[channels]>
 causal: !ref <data[causal]>
+complex_share: 0.3  # how much a wrong phase counts beside a wrong magnitude; --dereverb lowers it
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
 lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 
@@ -22,6 +23,7 @@ loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: 0.05
     perceptual_weight: 0.03
     envelope_weight: 0.8
+    complex_share: !ref <complex_share>
     level_weight: !ref <level_weight>
     lost_voice_weight: !ref <lost_voice_weight>
 lr: 0.003

@@ -5,9 +5,10 @@ __set_seed: !apply:torch.manual_seed [!ref <seed>]
 data: {name: own, channels: 1, causal: True}  # a recipe puts its corpus's values here
 output_folder: !ref results/<data[name]>/taer
 
-snr_weight: 0.05  # these five belong to the loss of the preset `ours`
+snr_weight: 0.05  # these six belong to the loss of the preset `ours`
 perceptual_weight: 0.03
 envelope_weight: 0.8
+complex_share: 0.3  # how much a wrong phase counts beside a wrong magnitude; --dereverb lowers it
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
 lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 
@@ -21,6 +22,7 @@ presets:
             snr_weight: !ref <snr_weight>
             perceptual_weight: !ref <perceptual_weight>
             envelope_weight: !ref <envelope_weight>
+            complex_share: !ref <complex_share>
             level_weight: !ref <level_weight>
             lost_voice_weight: !ref <lost_voice_weight>
         muon: True

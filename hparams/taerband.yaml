@@ -35,12 +35,14 @@ model: !new:taer_brain.models.TaErBand
 snr_weight: 0.012
 perceptual_weight: 0.15
 envelope_weight: 0.8
+complex_share: 0.3  # how much a wrong phase counts beside a wrong magnitude; --dereverb lowers it
 level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
 lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 loss: !new:taer_brain.training.losses.ListeningLoss
     snr_weight: !ref <snr_weight>
     perceptual_weight: !ref <perceptual_weight>
     envelope_weight: !ref <envelope_weight>
+    complex_share: !ref <complex_share>
     level_weight: !ref <level_weight>
     lost_voice_weight: !ref <lost_voice_weight>
 lr: 0.006

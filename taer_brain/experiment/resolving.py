@@ -29,7 +29,8 @@ from taer_brain.storage.trust import WRITERS, refuse_code, refuse_writing_elsewh
 from taer_brain.tagged_yaml import Tagged
 
 OBJECTS = ("model", "modules", "opt_class", "epoch_counter", "checkpointer")  # every model file has these
-DRY_LEVEL_WEIGHT = 0.03  # at 0, a model that takes out echo turns speech in real rooms down by 11 dB
+# With the usual values, a model that takes out echo turns speech in real rooms down by 11 dB, and makes it duller.
+DRY_LOSS = {"level_weight": 0.03, "complex_share": 0.1}
 _ALSO_READ = ("loss", "train_logger", "blueprint", "corpus", "preset", "channels", "causal")
 
 
@@ -104,7 +105,7 @@ class Draft:
             self.suggested = {**DEMO_RUN, **self.corpus.demo.defaults}
             self.suggested |= {"preset": "ours"} if "presets" in self.own else {}
         if (self.own | self.given).get("dereverb"):
-            self.suggested["level_weight"] = DRY_LEVEL_WEIGHT
+            self.suggested |= DRY_LOSS
         self.given = converted(flags, self.classes, RUN_OPTIONS | self._unflagged())
         self.output = self._output_folder()
 

@@ -22,7 +22,7 @@ class SceneSettings(Settings):
 
     measured_share: Share = setting(0.5, "of rooms are measured ones, if there is a response_folder")
     far_share: Share = setting(0.3, "of the simulated rooms are halls with a far talker")
-    dereverb: bool = setting(False, "the target's reflections fade out from 4 to 25 ms, not after 50 ms")
+    dereverb: bool = setting(False, "the target has a room's direct sound alone, not its first 50 ms")
 
     clean_share: Share = setting(0.06, "of backgrounds are silent")
     rumble_share: Share = setting(0.1, "of backgrounds have rumble")

@@ -83,7 +83,7 @@ class ListeningLoss(nn.Module):
 
     It also trains the model's speech detector, if there is one.
     Where the target's phase cannot be known, as behind a room's echo, the other terms reward a quiet output.
-    `level_weight`, per dB, holds the output at the target's level.
+    `level_weight`, per dB, holds the output at the target's level, and a low `complex_share` keeps its treble.
     Where a sound could be song or an instrument, they bet on the likelier. `lost_voice_weight` favours keeping it.
     """
 

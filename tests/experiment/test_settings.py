@@ -103,11 +103,13 @@ def test_a_demo_takes_our_preset_unless_the_user_chooses(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "weight"), [({}, 0), ({"dereverb": "True"}, 0.03), ({"dereverb": "True", "level_weight": "0.1"}, 0.1)]
+    ("flags", "expected"),
+    [({}, (0, 0.3)), ({"dereverb": "True"}, (0.03, 0.1)), ({"dereverb": "True", "level_weight": "0.2"}, (0.2, 0.1))],
 )
 @pytest.mark.parametrize("model", ["taerband", "masknet"])
-def test_a_dry_target_holds_the_level_unless_told_otherwise(model, flags, weight):
-    assert load_settings("calls", model, flags).instantiate()["loss"].level_weight == weight
+def test_a_dry_target_holds_the_level_and_asks_less_of_the_phase_unless_told_otherwise(model, flags, expected):
+    loss = load_settings("calls", model, flags).instantiate()["loss"]
+    assert (loss.level_weight, loss.complex_share) == expected
 
 
 @pytest.mark.parametrize("flags", [{}, {"init": "taerband-offline"}, {"data_folder": "x", "init": "taerband"}])

@@ -71,7 +71,7 @@ def click_in_room(seed, rate, rooms=None, **settings):
 
 @pytest.mark.parametrize("rate", [16000, 48000])
 @pytest.mark.parametrize("measured", [False, True])
-def test_a_dry_target_fades_from_4_to_25_ms_and_keeps_the_loudness(rate, measured):
+def test_a_dry_target_fades_from_1_to_5_ms_and_keeps_the_loudness(rate, measured):
     # A recorded response starts late, and its direct sound is not its loudest.
     recorded = np.r_[np.zeros(rate // 7), 0.1, hiss(rate) * 1e-3 ** (np.arange(rate) / rate)].astype(np.float32)
     rooms = SimpleNamespace(piece=lambda rng, samples: recorded)
@@ -79,10 +79,9 @@ def test_a_dry_target_fades_from_4_to_25_ms_and_keeps_the_loudness(rate, measure
         heard, wanted = click_in_room(seed, rate, rooms, dereverb=True, measured_share=int(measured), far_share=1)
         assert wanted.sum() == pytest.approx(heard.sum(), rel=0.01)
         assert heard[25:].sum() > 0.3 * heard.sum()
-        assert wanted[25:].sum() < 1e-9
+        assert wanted[5:].sum() < 1e-9
         gain = wanted[0] / heard[0]
-        assert wanted[:4] == pytest.approx(gain * heard[:4], abs=1e-6)
-        assert wanted[14:15].sum() == pytest.approx(gain * heard[14:15].sum() / 4, rel=0.12, abs=1e-6)
+        assert gain * heard[3] / 16 - 1e-6 <= wanted[3] <= gain * heard[3] / 4 + 1e-6
 
 
 def test_a_far_talker_keeps_the_level_that_was_heard():

@@ -14,7 +14,7 @@ from taer_brain.simulation.backgrounds import Backgrounds
 from taer_brain.simulation.draws import Recordings, Scene, fit
 from taer_brain.simulation.rooms.acoustics import LEAD, Space
 from taer_brain.simulation.rooms.microphones import Microphones, ambisonic, any_convention
-from taer_brain.simulation.rooms.responses import DRY_FADE, dry_fade
+from taer_brain.simulation.rooms.responses import FIRST_REFLECTIONS, fade_out
 from taer_brain.simulation.settings import DistantSettings
 
 RUN_IN = RATE // 2  # the noise already fills the room when a scene starts
@@ -52,7 +52,7 @@ class Distant:
         for turn, start in zip(turns, starts, strict=False):
             response = space.response(space.place(rng.uniform(*self.settings.distance_range), rng), rng)
             response /= np.linalg.norm(microphones.encoder[0] @ response)
-            fade = dry_fade(np.arange(-LEAD, round(DRY_FADE[1] * RATE)))
+            fade = fade_out(np.arange(-LEAD, round(FIRST_REFLECTIONS[1] * RATE)), FIRST_REFLECTIONS)
             for track, own in ((heard, response), (wanted, response[:, : len(fade)] * fade)):
                 image = signal.fftconvolve(turn[None], own, axes=1)[:, LEAD:][:, : starts[-1] - start]
                 track[:, start : start + image.shape[1]] += image

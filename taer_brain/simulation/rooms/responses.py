@@ -8,9 +8,9 @@ from taer_brain.framing import RATE
 from taer_brain.simulation.augment import change_speed, faded, from_db, log_uniform
 
 EARLY_SAMPLES = RATE // 20
-# A dry target keeps the direct sound and fades out over these seconds. No model can tell the first reflections from
-# the talker's own timbre and phase, and one that is asked to only learns to give less.
-DRY_FADE = (0.004, 0.025)
+# Parts of a response, as the seconds after the direct sound over which they fade out.
+DIRECT_SOUND = (0.001, 0.005)
+FIRST_REFLECTIONS = (0.004, 0.025)  # and the direct sound. Kept whole, they alone lower STOI to 0.88 in measured rooms
 LONGEST_SECONDS = 2  # of a measured response
 # The reverberation time in seconds, and the direct sound against the rest in dB.
 NEAR, FAR = ((0.15, 0.9), (-3, 15)), ((0.5, 1.6), (-12, -3))
@@ -45,18 +45,18 @@ def is_response(recorded: np.ndarray, rate: int) -> bool:
 def varied(recorded: np.ndarray, rng: Generator, rate: int) -> np.ndarray:
     """A measured room, made larger or smaller, with the talker nearer or farther, so that a few rooms make many."""
     response = change_speed(from_onset(recorded, rate), log_uniform(rng, 0.8, 1.25))[: LONGEST_SECONDS * rate]
-    reverberation = 1 - dry_fade(np.arange(len(response)), rate)
+    reverberation = 1 - fade_out(np.arange(len(response)), FIRST_REFLECTIONS, rate)
     return faded(response * (1 + (from_db(rng.uniform(-8, 3)) - 1) * reverberation), 1, 1 + len(response) // 10)
 
 
-def dry_fade(samples_after: np.ndarray, rate: int = RATE) -> np.ndarray:
-    """What a dry target keeps of sound that arrives so long after the direct sound."""
-    return np.interp(samples_after, np.multiply(DRY_FADE, rate), (1, 0)).astype(np.float32)
+def fade_out(samples_after: np.ndarray, part: tuple[float, float], rate: int = RATE) -> np.ndarray:
+    """What that part of a response keeps of sound that arrives so long after the direct sound."""
+    return np.interp(samples_after, np.multiply(part, rate), (1, 0)).astype(np.float32)
 
 
 def dry_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
-    start = response[: round(DRY_FADE[1] * rate)]
-    return start * dry_fade(np.arange(len(start)), rate)
+    start = response[: round(DIRECT_SOUND[1] * rate)]
+    return start * fade_out(np.arange(len(start)), DIRECT_SOUND, rate)
 
 
 def early_part(response: np.ndarray, rate: int = RATE) -> np.ndarray:
