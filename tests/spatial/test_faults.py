@@ -6,7 +6,7 @@ import pytest
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.runtime import Stream, enhance
-from taer_brain.spatial.faults import choose_channels
+from taer_brain.spatial.faults import LiveChoice, choose_channels
 from tests.support import LIVE, distant, hiss, level_db, si_snr, stoi
 
 SAMPLES = 48000
@@ -81,6 +81,16 @@ def test_a_live_array(room, voice, fault, channel, start):
 def test_a_recorded_array(room, voice, fault, channel, start):
     options = {"model": "taerband-foa"} if fault != "dead" else {"channels": "beamform"}
     assert_no_worse(enhance(harmed(room[0], fault, channel, start), **options), room[2], room[3], voice)
+
+
+@pytest.mark.parametrize("strongest", [1, 2, 3])
+def test_a_live_array_that_loses_its_reference_follows_the_strongest_voice(voice, strongest):
+    x = harmed(voice[:, None] * np.where(np.arange(4) == strongest, 1, 0.3), "dead", 0, 24000)
+    choice = LiveChoice(4)
+    for hop in x.reshape(-1, 160, 4):
+        chosen = choice(hop)
+        choice.screen.learn(hop, hop)  # a model that keeps all of every channel
+    assert chosen[0] == strongest
 
 
 def test_digital_silence_is_no_fault(pair):
