@@ -3,8 +3,8 @@
 #
 # NOISE holds events/<class>/<fold>-*.ogg, the clips of ESC-50 whose source recording is CC0 or CC BY, and
 # scenes/<category>_<name>.ogg, the ambient recordings that the model card names. Repeating the command resumes it.
-# The families are taer, taerlite, taerband, dry and hard; the default is all five, in that order. taer, taerlite and
-# hard need a GPU. dry and hard go on from what taerband ships, and need what tools/gather_hard_sounds.py does.
+# The families are taer, taerlite, taerband, hard and dry; the default is all five, in that order. All but taerband need
+# a GPU. hard and dry go on from what the family before them ships. They and taer run tools/gather_hard_sounds.py.
 # For taerband, MINUTES is the length of the main run, on PROCESSES cores. INIT=taerband goes on from shipped weights.
 set -euo pipefail
 work=${1:?name a folder to work in} noise=${2:?name the folder of noise}
@@ -47,8 +47,27 @@ on_gpu=(--calls --preset ours "${data[@]}" "${noises[@]}" --brain_class '!name:t
     --snr_db_range=-5,25 --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2
     --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
     --steps_per_epoch 1000 --valid_scenes 32 --valid_scene_seconds 6 --valid_metrics si_snr)
+# The shipped runs with these flags shared one H100 too, and read the copies that build_hard describes.
+hard_on_gpu=(--calls --speech "$work/hard/speech/train" --valid-speech "$work/data/speech/valid/read"
+    --noise "$work/hard/noise/train" --valid-noise "$work/hard/noise/valid"
+    --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
+    --cache_folder "$work/cache" --min_speech_range_db 33 --brain_class '!name:taer_brain.training.replay.ReplayBrain'
+    --speech_weights '{read: 69, learners: 7, full_band: 6, languages: 5, devices: 1, laughter: 2, sung: 3, singer: 1,
+        shrill: 3, cries: 3}'
+    --noise_weights '{events: 46, pitched: 6, full_band_events: 3, scenes: 29, music: 3, typing: 2, instruments: 8,
+        barks: 3}'
+    --song_share 0.03 --laugh_share 0.03 --codec_share 0.015 --instrument_share 0.02 --intrusion_share 0.04
+    --waiting_share 0 --seed 4 --decay_share 0.9 --batch_size 32 --segment_seconds 4 --max_minutes 14.3
+    --valid_scenes 16 --valid_scene_seconds 6 --valid_metrics si_snr)
+
+gather_hard_sounds() {
+    [[ -e $work/hard ]] && return
+    cp -a "$work/data" "$work/hard"  # a copy, so that the other runs get no new sounds
+    python "$tools/gather_hard_sounds.py" "$work/hard" "$work/checkouts"
+}
 
 build_taer() {
+    gather_hard_sounds
     taer train "${papers[@]}" --hparams taer --causal False -o "$work/taer" --batch_size 4 --segment_seconds 1.5 \
         --longest_scene_seconds 1.5 --unmute_share 0 --max_minutes 72 \
         --fricative_share 0 --intrusion_share 0 --instrument_share 0 --far_share 0
@@ -58,7 +77,11 @@ build_taer() {
         --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
     taer train "${on_gpu[@]}" --init "$work/taer-more/model" -o "$work/taer-gpu" --batch_size 32 --segment_seconds 4 \
         --longest_scene_seconds 4 --unmute_share 0 --num_workers 10 --compile --max_minutes 10.5  # 4,037 steps
-    python "$tools/ship.py" "$work/taer-gpu/model" taer
+    taer train "${hard_on_gpu[@]}" --init "$work/taer-gpu/model" -o "$work/taer-hard" --preset ours --lr 0.002 \
+        --longest_scene_seconds 4 --unmute_share 0 --mute_share 0.15 --cut_share 0.05 --snr_db_range=-5,25 \
+        --fricative_share 0.06 --far_share 0.45 --snr_weight 0.022 --perceptual_weight 0.2 --envelope_weight 2 \
+        --level_weight 0.01 --lost_voice_weight 0.4 --precision bf16 --compile --num_workers 6  # 4,011 steps
+    python "$tools/ship.py" "$work/taer-hard/model" taer
 }
 
 build_taerlite() {
@@ -117,29 +140,6 @@ build_taerband() {
     python "$tools/ship.py" "$work/foa/model" taerband-foa
 }
 
-gather_hard_sounds() {
-    [[ -e $work/hard ]] && return
-    cp -a "$work/data" "$work/hard"  # a copy, so that the other families get no new sounds
-    python "$tools/gather_hard_sounds.py" "$work/hard" "$work/checkouts"
-}
-
-build_dry() {
-    gather_hard_sounds
-    rooms=(--calls --dereverb "${data[@]}" --reverb_share 0.8 --long_scene_share 0 --waiting_share 0 --song_share 0.03
-        --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
-        --cut_share 0.02 --lr 0.002 --precision bf16 --decay_share 0.9 --steps_per_epoch 500 --valid_scene_seconds 8)
-    low=("${mix[@]}" --segment_seconds 3 --batch_size 6 --snr_db_range 0,35 --clean_share 0.15 --envelope_weight 3
-        --perceptual_weight 0.2 --snr_weight 0.006 --valid_metrics wb_pesq,stoi,si_snr)
-    high=("${top[@]}" --segment_seconds 1.5 --batch_size 8 --valid_scenes 8 --max_minutes 3)
-
-    taer train "${rooms[@]}" "${low[@]}" -o "$work/dry" --init taerband-offline --max_minutes 45
-    taer train "${rooms[@]}" "${high[@]}" -o "$work/dry-top" --init "$work/dry/model"
-    taer train "${rooms[@]}" "${low[@]}" -o "$work/dry-more" --init "$work/dry-top/model" --seed 1 \
-        --steps_per_epoch 1000 --max_minutes 115
-    taer train "${rooms[@]}" "${high[@]}" -o "$work/dry-more-top" --init "$work/dry-more/model"
-    python "$tools/ship.py" "$work/dry-more-top/model" taerband-dry
-}
-
 # The shipped runs read 16 kHz Vorbis copies of all audio but the folders read, laughter, shrill, cries, events, pitched,
 # barks and rooms. Those on the GPU shared one H100, and also heard 11 laughs that --min_speech_range_db leaves out.
 build_hard() {
@@ -193,8 +193,22 @@ build_hard() {
     python "$tools/ship.py" "$work/whole-3/model" taerband-offline
 }
 
+build_dry() {
+    gather_hard_sounds
+    taer train "${hard_on_gpu[@]}" --init taerband-offline -o "$work/dry" --dereverb --reverb_share 0.75 --lr 0.0025 \
+        --snr_db_range 0,35 --clean_share 0.15 --cut_share 0.02 --long_scene_share 0.05 --unmute_share 0.1 \
+        --envelope_weight 5 --perceptual_weight 0.22 --snr_weight 0.003 --lost_voice_weight 0.2 \
+        --precision fp32 --num_workers 8  # 7,068 steps
+    taer train --calls "${data[@]}" "${top[@]}" --init "$work/dry/model" -o "$work/dry-top" --dereverb --lr 0.003 \
+        --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid" \
+        --reverb_share 0.75 --long_scene_share 0 --waiting_share 0 --song_share 0.03 --cut_share 0.02 \
+        --batch_size 8 --segment_seconds 1.5 --precision bf16 --decay_share 0.9 --steps_per_epoch 500 \
+        --valid_scenes 8 --valid_scene_seconds 8 --max_minutes 12
+    python "$tools/ship.py" "$work/dry-top/model" taerband-dry
+}
+
 families=("${@:3}")
-(( ${#families[@]} )) || families=(taer taerlite taerband dry hard)
+(( ${#families[@]} )) || families=(taer taerlite taerband hard dry)
 for family in "${families[@]}"; do
     "build_$family"
 done
