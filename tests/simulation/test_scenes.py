@@ -84,6 +84,12 @@ def test_a_dry_target_fades_from_1_to_5_ms_and_keeps_the_loudness(rate, measured
         assert gain * heard[3] / 16 - 1e-6 <= wanted[3] <= gain * heard[3] / 4 + 1e-6
 
 
+@pytest.mark.parametrize("rate", [16000, 48000])
+def test_a_dry_target_keeps_the_first_millisecond_whole_and_then_fades_evenly(rate):
+    kept = responses.dry_part(np.ones(rate), rate)
+    assert kept[:: rate // 2000] == pytest.approx([1, 1, 1, 0.875, 0.75, 0.625, 0.5, 0.375, 0.25, 0.125])
+
+
 def test_a_far_talker_keeps_the_level_that_was_heard():
     for heard, _ in (click_in_room(seed, 16000, far_share=1) for seed in range(6)):
         assert heard[1:].sum() > 1.9 * heard[0]
