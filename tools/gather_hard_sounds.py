@@ -95,8 +95,9 @@ def write_singer(samples: Path, folder: Path) -> None:
 def write_shrill_laughs(laughs: Path, folder: Path) -> None:
     """Played faster, an adult's laugh is a child's, which a model would otherwise take for a bird or a bark."""
     for file in sorted(laughs.iterdir()):
+        laugh = load(file, RATE)[:, 0]
         for speed in SHRILL_SPEEDS:
-            write(change_speed(load(file, RATE)[:, 0], speed), RATE, folder / f"{file.stem}-{speed}.flac")
+            write(change_speed(laugh, speed), RATE, folder / f"{file.stem}-{speed}.flac")
 
 
 def main() -> None:

@@ -31,6 +31,10 @@ export OMP_NUM_THREADS=1
 data=(--speech "$work/data/speech/train" --valid-speech "$work/data/speech/valid"
     --noise "$work/data/noise/train" --valid-noise "$work/data/noise/valid"
     --cache_folder "$work/cache" --min_speech_range_db 33)
+rooms=(--response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid")
+hard_data=(--speech "$work/hard/speech/train" --valid-speech "$work/data/speech/valid/read"
+    --noise "$work/hard/noise/train" "${rooms[@]}" --cache_folder "$work/cache" --min_speech_range_db 33)
+replay=(--brain_class '!name:taer_brain.training.replay.ReplayBrain')
 noises=(--noise_weights '{events: 45, pitched: 14, full_band_events: 4, scenes: 30, music: 4, typing: 3}')
 mix=(--speech_weights '{read: 83, learners: 5, full_band: 5, languages: 4, devices: 1, laughter: 2}' "${noises[@]}")
 papers=(--calls --preset ours "${data[@]}" "${mix[@]}" --snr_weight 0.03 --perceptual_weight 0.06 --cut_share 0.06
@@ -41,17 +45,14 @@ top=(--sample_rate 48000 --snr_db_range 0,35 --hiss_share 0.25 --whine_share 0.4
     --noise_weights '{events: 1, pitched: 0, full_band_events: 3, scenes: 6, music: 0, typing: 1}')
 # The shipped runs with these flags shared one H100, and read 16 kHz Vorbis copies of all audio but
 # the folders read, laughter, events and pitched. They validated on part of the read speech.
-on_gpu=(--calls --preset ours "${data[@]}" "${noises[@]}" --brain_class '!name:taer_brain.training.replay.ReplayBrain'
+on_gpu=(--calls --preset ours "${data[@]}" "${noises[@]}" "${replay[@]}"
     --speech_weights '{read: 70, learners: 10, full_band: 9, languages: 7, devices: 2, laughter: 2}'
     --cut_share 0.06 --song_share 0.03 --waiting_share 0 --seed 2 --lr 0.003 --decay_share 0.9 --precision bf16
     --snr_db_range=-5,25 --snr_weight 0.025 --perceptual_weight 0.18 --envelope_weight 2
     --fricative_share 0.05 --intrusion_share 0.03 --instrument_share 0 --far_share 0
     --steps_per_epoch 1000 --valid_scenes 32 --valid_scene_seconds 6 --valid_metrics si_snr)
 # The shipped runs with these flags shared one H100 too, and read the copies that build_hard describes.
-hard_on_gpu=(--calls --speech "$work/hard/speech/train" --valid-speech "$work/data/speech/valid/read"
-    --noise "$work/hard/noise/train" --valid-noise "$work/hard/noise/valid"
-    --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
-    --cache_folder "$work/cache" --min_speech_range_db 33 --brain_class '!name:taer_brain.training.replay.ReplayBrain'
+hard_on_gpu=(--calls "${hard_data[@]}" --valid-noise "$work/hard/noise/valid" "${replay[@]}"
     --speech_weights '{read: 69, learners: 7, full_band: 6, languages: 5, devices: 1, laughter: 2, sung: 3, singer: 1,
         shrill: 3, cries: 3}'
     --noise_weights '{events: 46, pitched: 6, full_band_events: 3, scenes: 29, music: 3, typing: 2, instruments: 8,
@@ -144,13 +145,10 @@ build_taerband() {
 # barks and rooms. Those on the GPU shared one H100, and also heard 11 laughs that --min_speech_range_db leaves out.
 build_hard() {
     gather_hard_sounds
-    hard=(--calls --speech "$work/hard/speech/train" --valid-speech "$work/data/speech/valid/read"
-        --noise "$work/hard/noise/train" --valid-noise "$work/data/noise/valid"
-        --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid"
-        --cache_folder "$work/cache" --min_speech_range_db 33 --envelope_weight 2 --perceptual_weight 0.2
+    hard=(--calls "${hard_data[@]}" --valid-noise "$work/data/noise/valid" --envelope_weight 2 --perceptual_weight 0.2
         --snr_weight 0.018 --level_weight 0.01 --cut_share 0.03 --snr_db_range=-6,27 --reverb_share 0.2 --far_share 0.45
         --codec_share 0.015 --long_scene_share 0.07 --instrument_share 0.04 --valid_scenes 16 --valid_scene_seconds 8)
-    replayed=("${hard[@]}" --brain_class '!name:taer_brain.training.replay.ReplayBrain' --intrusion_share 0.08)
+    replayed=("${hard[@]}" "${replay[@]}" --intrusion_share 0.08)
     first=("${replayed[@]}" --seed 1 --decay_share 0.9 --max_minutes 19.2 --lost_voice_weight 0.4
         --song_share 0.04 --laugh_share 0.03
         --speech_weights '{read: 71, learners: 7, full_band: 5, languages: 4, devices: 1, laughter: 3, sung: 6, singer: 3,
@@ -200,8 +198,7 @@ build_dry() {
         --envelope_weight 5 --perceptual_weight 0.22 --snr_weight 0.003 --lost_voice_weight 0.2 \
         --precision fp32 --num_workers 8  # 7,068 steps
     taer train --calls "${data[@]}" "${top[@]}" --init "$work/dry/model" -o "$work/dry-top" --dereverb --lr 0.003 \
-        --response_folder "$work/hard/rooms/train" --valid_response_folder "$work/hard/rooms/valid" \
-        --reverb_share 0.75 --long_scene_share 0 --waiting_share 0 --song_share 0.03 --cut_share 0.02 \
+        "${rooms[@]}" --reverb_share 0.75 --long_scene_share 0 --waiting_share 0 --song_share 0.03 --cut_share 0.02 \
         --batch_size 8 --segment_seconds 1.5 --precision bf16 --decay_share 0.9 --steps_per_epoch 500 \
         --valid_scenes 8 --valid_scene_seconds 8 --max_minutes 12
     python "$tools/ship.py" "$work/dry-top/model" taerband-dry
