@@ -3,7 +3,8 @@
 python tools/gather_hard_sounds.py DATA CHECKOUTS
 
 CHECKOUTS holds the repositories that tools/rebuild.sh clones. DATA gets speech/train/{sung,singer,shrill,cries},
-speech/valid/songs, noise/{train,valid}/{instruments,barks}, noise/valid/solos and rooms/{train,valid,test}.
+speech/valid/songs, noise/{train,valid}/{instruments,orchestra,barks}, noise/valid/solos and rooms/{train,valid,test}.
+The orchestra is the Philharmonia's recorded notes and phrases (CC BY-SA 3.0).
 The instruments are those of the FluidR3 sound font (MIT), playing random tunes. They need Debian's fluidsynth and
 fluid-soundfont-gm, and the `tools` extra. No singer, instrument or building is in two splits.
 """
@@ -43,6 +44,9 @@ SINGER_PHRASES, NOTES_IN_A_PHRASE = 150, 4
 SHRILL_SPEEDS = (1.25, 1.5, 1.8)
 SONGS = ("singing-female", "soprano-E4", "vignesh")
 SOLOS = ("cello-phrase", "flute-A4", "oboe-A4", "organ-C3", "piano", "sax-phrase", "trumpet-A4", "violin-B3")
+HELD_PLAYERS = ("cor anglais", "mandolin")
+PIECES_PER_PLAYER, SOUNDS_IN_A_PIECE = 12, 16
+PHRASE_WEIGHT = 6  # against a single note
 
 
 def phrase(program: int, rng: Generator) -> list[mido.Message]:
@@ -72,6 +76,23 @@ def write_instrument(program: int, target: Path) -> None:
         subprocess.run(["fluidsynth", *options, "-F", played, SOUND_FONT, tune], check=True)
         audio, rate = sf.read(played, SECONDS * 48000)
     write(audio.mean(1), rate, target)
+
+
+def write_player(samples: Path, folder: Path) -> None:
+    """One instrument's recorded notes and phrases, one after another."""
+    rng, files = np.random.default_rng(0), [file for file in sorted(samples.glob("*.mp3")) if file.stat().st_size]
+    files = files or sorted(samples.rglob("*.mp3"))
+    weights = np.array([PHRASE_WEIGHT if "phrase" in file.name else 1 for file in files])
+    for number in range(PIECES_PER_PLAYER):
+        chosen = rng.choice(len(files), SOUNDS_IN_A_PIECE, p=weights / weights.sum())
+        sounds = [_sounding(load(files[index], RATE)[:, 0]) for index in chosen]
+        write(np.concatenate(sounds), RATE, folder / f"{number:02d}.flac")
+
+
+def _sounding(note: np.ndarray) -> np.ndarray:
+    """Without the silence around it, and at unit RMS."""
+    loud = np.flatnonzero(np.abs(note) > 0.03 * np.abs(note).max())
+    return unit(faded(note[loud[0] : loud[-1] + 1], RATE // 500, RATE // 50))
 
 
 def write_sung_sentences(read: Path, folder: Path) -> None:
@@ -106,8 +127,8 @@ def main() -> None:
     data, checkouts = map(Path, sys.argv[1:])
     library, sounds = checkouts / "IR-Library/Rooms", checkouts / "sms-tools/sounds"
     singer, cries = checkouts / "legato_vocal_tutorial/Samples", checkouts / "ESC-10/004 - Baby cry"
-    player = Path(shutil.which("fluidsynth") or "fluidsynth")
-    for needed in (data / "noise/train/events/dog", library, sounds, singer, cries, SOUND_FONT, player):
+    orchestra, program_path = checkouts / "philharmonia-samples/audio", Path(shutil.which("fluidsynth") or "fluidsynth")
+    for needed in (data / "noise/train/events/dog", library, sounds, singer, cries, orchestra, SOUND_FONT, program_path):
         if not needed.exists():
             sys.exit(f"error: {needed} is missing\n\n{__doc__}")
     for split in ("train", "valid"):
@@ -126,6 +147,9 @@ def main() -> None:
     for file in cries.iterdir():
         if noise_split(file) == "train":
             link(file, data / "speech/train/cries" / file.name)
+    for player in sorted(orchestra.iterdir()):
+        split = "valid" if player.name in HELD_PLAYERS else "train"
+        write_player(player, data / f"noise/{split}/orchestra/{player.name}")
     for program in PROGRAMS:
         # General MIDI has families of eight, so every family is in both splits.
         split = "valid" if program % 7 == 3 else "train"

@@ -71,6 +71,12 @@ def darken(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
     return (x + (from_db(rng.uniform(0, 15)) - 1) * signal.lfilter([1 - pole], [1, -pole], x)).astype(np.float32)
 
 
+def thin(x: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
+    """Without its fundamental and its top, as through an intercom."""
+    band = log_uniform(rng, 300, 1100), log_uniform(rng, 2400, 6000)
+    return signal.sosfilt(signal.butter(rng.integers(2, 6), band, "band", fs=rate, output="sos"), x).astype(np.float32)
+
+
 def room_tone(samples: int, rng: Generator, rate: int = RATE) -> np.ndarray:
     """The hush of a quiet room and a microphone, at unit RMS: dull noise over a little hiss."""
     white = rng.standard_normal(samples, np.float32)

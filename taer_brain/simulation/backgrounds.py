@@ -8,9 +8,11 @@ from scipy import fft
 
 from taer_brain.simulation import augment
 from taer_brain.simulation.augment import from_db, log_uniform, unit, wander
-from taer_brain.simulation.draws import Recordings
+from taer_brain.simulation.draws import Recordings, happens
 from taer_brain.simulation.machines import machine, tune
 from taer_brain.simulation.rooms.responses import room_response
+
+CYCLE_POINTS = 8192
 
 
 def band_noise(samples: int, low: float, high: float, rng: Generator, rate: int) -> np.ndarray:
@@ -44,6 +46,17 @@ def whine(samples: int, rng: Generator, rate: int) -> np.ndarray:
     return unit(tones)
 
 
+def hum(samples: int, rng: Generator, rate: int) -> np.ndarray:
+    """Harmonics of the mains, from a dull hum to a dimmer's buzz. The frequency drifts a little."""
+    hertz = rng.choice([50, 60]) * rng.choice([1, 2], p=[0.8, 0.2]) * rng.uniform(0.99, 1.01)
+    harmonics = np.arange(1, int(log_uniform(rng, 400, 7500) / hertz) + 1)
+    sizes = harmonics ** -rng.uniform(0.2, 1.6) * 10 ** (rng.normal(0, rng.uniform(0, 6), len(harmonics)) / 20)
+    sizes[1::2] *= rng.choice([1, rng.uniform(0, 0.5)])  # a transformer has mostly odd ones
+    cycle = fft.irfft(np.pad(sizes * np.exp(2j * np.pi * rng.random(len(sizes))), (1, 0)), CYCLE_POINTS)
+    cycles = np.cumsum(hertz * (1 + rng.uniform(0, 0.001) * wander(samples, samples // rate, rng))) / rate
+    return unit(np.interp(cycles, np.arange(CYCLE_POINTS) / CYCLE_POINTS, cycle, period=1).astype(np.float32))
+
+
 @dataclass
 class Backgrounds:
     """The shares are the chances that a background has each fault on top of its other sources."""
@@ -56,6 +69,7 @@ class Backgrounds:
     hiss_share: float
     machine_share: float = 0.0  # of the sources that would be recordings
     instrument_share: float = 0.0  # likewise
+    hum_share: float = 0.0
 
     def draw(self, rng: Generator, samples: int) -> np.ndarray:
         """One to three sources at unit RMS together, and the faults."""
@@ -68,6 +82,8 @@ class Backgrounds:
             if rng.random() < share:
                 alone = rng.random() < 0.25
                 noise = noise * (not alone) + fault(samples, rng, self.rate) * from_db(rng.uniform(-12, 8))
+        if happens(rng, self.hum_share):
+            noise = noise * from_db(rng.uniform(-30, 0)) + hum(samples, rng, self.rate) * from_db(rng.uniform(-6, 12))
         return noise
 
     def _steady(self, rng: Generator, samples: int) -> np.ndarray:

@@ -29,6 +29,11 @@ def generator(seed: int, split: str, epoch: int, index: int) -> Generator:
     return np.random.default_rng([seed, zlib.crc32(split.encode()), epoch, index])
 
 
+def happens(rng: Generator, share: float) -> bool:
+    """At a share of zero nothing is drawn, so the scenes are those of a run that knew no such setting."""
+    return share > 0 and rng.random() < share
+
+
 def random_start(rng: Generator, available: int, wanted: int | None) -> int:
     return 0 if wanted is None or available <= wanted else int(rng.integers(available - wanted + 1))
 

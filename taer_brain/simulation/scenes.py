@@ -14,7 +14,7 @@ from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.simulation import augment, voices
 from taer_brain.simulation.augment import faded, from_db, log_uniform, unit
 from taer_brain.simulation.backgrounds import Backgrounds
-from taer_brain.simulation.draws import Recordings, Scene, fit
+from taer_brain.simulation.draws import Recordings, Scene, fit, happens
 from taer_brain.simulation.rooms import responses
 from taer_brain.simulation.settings import SceneSettings
 
@@ -52,7 +52,8 @@ class Mixer:
     def _backgrounds(self) -> Backgrounds:
         own = self.settings
         faults = own.rumble_share, own.whine_share, own.hiss_share
-        return Backgrounds(self.speech, self.noise, self.rate, *faults, own.machine_share, own.instrument_share)
+        things = own.machine_share, own.instrument_share
+        return Backgrounds(self.speech, self.noise, self.rate, *faults, *things, own.hum_share)
 
     def draw(self, rng: Generator, samples: int, opening_hops: int = 0) -> Scene:
         """Nobody talks in the first `opening_hops`."""
@@ -132,6 +133,8 @@ class Mixer:
             response = responses.varied(self.rooms.piece(rng, None), rng, self.rate)
         else:
             response = responses.room_response(rng, self.rate, far=rng.random() < self.settings.far_share)
+        if happens(rng, self.settings.echo_share):
+            response = responses.with_echo(response if rng.random() < 0.5 else np.ones(1, np.float32), rng, self.rate)
         kept = (responses.dry_part if self.settings.dereverb else responses.early_part)(response, self.rate)
         heard = signal.fftconvolve(voice, response)
         both = np.stack([heard, fit(signal.fftconvolve(voice, kept), len(heard))])
@@ -160,6 +163,8 @@ class Mixer:
             voice = augment.darken(voice, rng, self.rate)
         if rng.random() < 0.1:
             voice = augment.fluctuate(voice, rng)
+        if happens(rng, self.settings.thin_share):
+            voice = augment.thin(voice, rng, self.rate)
         return unit(voice) * float(rng.choice([-1, 1]))
 
     def _line(self, both: np.ndarray, rng: Generator) -> np.ndarray:

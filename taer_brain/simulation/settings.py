@@ -13,6 +13,7 @@ class SceneSettings(Settings):
     laugh_share: Share = setting(0.02, "of turns are laughter")
     whisper_share: Share = setting(0.02, "of turns are whispered")
     reverb_share: Share = setting(0.15, "of turns are heard in a room")
+    thin_share: Share = setting(0, "of turns have lost their low and high end, as through a small loudspeaker")
     fricative_share: Share = setting(0.12, "of spoken turns open with an s or the like, after a pause")
     intrusion_share: Share = setting(0.07, "of turns are taken by a noise that is as loud as a talker")
     room_tone_share: Share = setting(
@@ -22,11 +23,13 @@ class SceneSettings(Settings):
 
     measured_share: Share = setting(0.5, "of rooms are measured ones, if there is a response_folder")
     far_share: Share = setting(0.3, "of the simulated rooms are halls with a far talker")
+    echo_share: Share = setting(0, "of rooms have one distinct echo after 50 to 300 ms, and half of those nothing else")
     dereverb: bool = setting(False, "the target has a room's direct sound alone, not its first 50 ms")
 
     clean_share: Share = setting(0.06, "of backgrounds are silent")
     rumble_share: Share = setting(0.1, "of backgrounds have rumble")
     whine_share: Share = setting(0.04, "of backgrounds have high tones")
+    hum_share: Share = setting(0, "of backgrounds have the hum or buzz of the mains")
     hiss_share: Share = setting(0.03, "of backgrounds have hiss")
     machine_share: Share = setting(0.12, "of recorded noises give way to a synthetic horn, siren, motor or bell")
     instrument_share: Share = setting(0.06, "of recorded noises give way to a synthetic instrument's tune")

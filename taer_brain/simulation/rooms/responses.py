@@ -11,6 +11,7 @@ EARLY_SAMPLES = RATE // 20
 # Parts of a response, as the seconds after the direct sound over which they fade out.
 DIRECT_SOUND = (0.001, 0.005)
 FIRST_REFLECTIONS = (0.004, 0.025)  # and the direct sound. Kept whole, they alone lower STOI to 0.88 in measured rooms
+ECHO_SECONDS, ECHO_DB = (0.05, 0.3), (-14, -3)
 LONGEST_SECONDS = 2  # of a measured response
 # The reverberation time in seconds, and the direct sound against the rest in dB.
 NEAR, FAR = ((0.15, 0.9), (-3, 15)), ((0.5, 1.6), (-12, -3))
@@ -28,6 +29,15 @@ def room_response(rng: Generator, rate: int = RATE, far: bool = False) -> np.nda
     response = tail / np.linalg.norm(tail) / from_db(rng.uniform(*direct_db_range))
     response[0] = 1
     return response.astype(np.float32)
+
+
+def with_echo(response: np.ndarray, rng: Generator, rate: int = RATE) -> np.ndarray:
+    """The same sound once more, off a far wall, which dulls it, or down a line, which does not."""
+    pole = rng.choice([0, rng.uniform(0, 0.6)]) ** (RATE / rate)
+    echo = np.pad(response, (round(rng.uniform(*ECHO_SECONDS) * rate), rate // 500))
+    echo = signal.lfilter([1 - pole], [1, -pole], echo) * from_db(rng.uniform(*ECHO_DB)) * rng.choice([1, 1, -1])
+    echo[: len(response)] += response
+    return echo.astype(np.float32)
 
 
 def from_onset(recorded: np.ndarray, rate: int) -> np.ndarray:
