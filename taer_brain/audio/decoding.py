@@ -59,7 +59,9 @@ class Track:
         self.index: int = stream.index
         self.rate: int = stream.rate
         self.channels: int = stream.channels
-        self.layout: str | None = None if "channels" in stream.layout.name else stream.layout.name
+        self.layout: str | None = None if stream.layout.name.endswith("channels") else stream.layout.name
+        self.speakers = tuple(channel.name for channel in stream.layout.channels) if self.layout else None
+        self.origin_seconds: float = max(0, container.start_time or 0) / av.time_base  # where a player's clock starts
         self.codec: str = context.codec.canonical_name
         self.profile: str = context.profile or ""
         self.sample_type = _sample_type(self.codec, context)

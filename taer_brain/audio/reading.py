@@ -119,6 +119,23 @@ class Reader:
             return False
 
     @property
+    def layout(self) -> str | None:
+        """FFmpeg's name for the channel layout, such as "5.1(side)", if a file of over two channels states one."""
+        return self.track.layout if self.header.channels > 2 and self.has_track else None
+
+    @property
+    def speakers(self) -> tuple[str, ...] | None:
+        """Each channel's loudspeaker in `layout`, such as ("FL", "FR", "FC", "LFE", "SL", "SR")."""
+        return self.track.speakers if self.layout else None
+
+    @property
+    def start_seconds(self) -> float:
+        """What a player's clock shows at the first sample. The sound of a video may start after its picture."""
+        if self.format or not self.has_track:
+            return 0.0
+        return max(0.0, self.track.start_seconds - self.track.origin_seconds)
+
+    @property
     def cut_short(self) -> bool:
         """Whether the header of an uncompressed file promises more audio than the file holds."""
         return self._extent is not None and self._extent.cut_short

@@ -28,7 +28,7 @@ def sound(rate, channels=1, seconds=3):
     return x
 
 
-def make(path, codec, rate=44100, layout="mono", *, picture=None, details=False, gap=0, file=None, **options):
+def make(path, codec, rate=44100, layout="mono", *, picture=None, details=False, gap=0, start=0, file=None, **options):
     with av.open(
         path if file is None else file, "w", options.pop("format", None), container_options=options.pop("muxing", {})
     ) as output:
@@ -48,7 +48,7 @@ def make(path, codec, rate=44100, layout="mono", *, picture=None, details=False,
         for shade in range(15 if video else 0):
             output.mux(video.encode(av.VideoFrame.from_ndarray(np.full((32, 32, 3), 9 * shade, np.uint8))))
         frame = av.AudioFrame.from_ndarray(sound(rate, track.channels).reshape(1, -1), "flt", layout)
-        frame.rate, frame.pts = rate, 0
+        frame.rate, frame.pts = rate, round(start * rate)
         for packet in [*track.encode(frame), *track.encode()]:
             if not (gap and 1 <= packet.pts * packet.time_base < 1 + gap):
                 output.mux(packet)
@@ -89,6 +89,28 @@ def kilobits(path):
 
 def lag(late, early):
     return signal.correlate(late[:, 0], early[:, 0]).argmax() - len(early) + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "layout", "speakers"),
+    [
+        ("a.flac", "flac", "3.0", "FL FR FC"),
+        ("a.ac3", "ac3", "5.1(side)", "FL FR FC LFE SL SR"),
+        ("a.wav", "pcm_s16le", "FL+FC+LFE", "FL FC LFE"),
+    ],
+)
+def test_the_reader_names_the_loudspeakers(tmp_path, name, codec, layout, speakers):
+    with Reader(make(tmp_path / name, codec, layout=layout)) as reader:
+        assert (av.AudioLayout(reader.layout), reader.speakers) == (av.AudioLayout(layout), tuple(speakers.split()))
+    with Reader(write(tmp_path / "array.wav", hiss(100, 6))) as reader:
+        assert (reader.layout, reader.speakers) == (None, None)
+
+
+@pytest.mark.parametrize("start", [0, 1.5])
+@pytest.mark.parametrize(("name", "codec"), [("a.mkv", "flac"), ("a.mp4", "aac"), ("a.ts", "mp2")])
+def test_the_reader_knows_when_a_video_s_sound_starts(tmp_path, name, codec, start):
+    with Reader(make(tmp_path / name, codec, picture="mpeg4", start=start)) as reader:
+        assert reader.start_seconds == pytest.approx(start, abs=0.03)
 
 
 def test_an_mp3_with_no_length_header_is_read_to_its_end(tmp_path):
