@@ -35,7 +35,8 @@ def systems(options: Namespace) -> dict[str, System]:
     mono, guided = load_model(options.model), load_model(options.array_model)
 
     def live(x: np.ndarray, **changes: float) -> np.ndarray:
-        return live_array(mono, RATE, x.shape[1], TrackingSettings(**changes)).push(x, True)  # type: ignore[arg-type]
+        settings = TrackingSettings(**changes)  # type: ignore[arg-type]
+        return live_array(mono, load_model(), RATE, x.shape[1], settings).push(x, True)
 
     def mono_guided(x: np.ndarray, **changes: int) -> np.ndarray:
         def network(signals: list[np.ndarray]) -> list[np.ndarray]:

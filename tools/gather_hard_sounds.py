@@ -128,7 +128,16 @@ def main() -> None:
     library, sounds = checkouts / "IR-Library/Rooms", checkouts / "sms-tools/sounds"
     singer, cries = checkouts / "legato_vocal_tutorial/Samples", checkouts / "ESC-10/004 - Baby cry"
     orchestra, program_path = checkouts / "philharmonia-samples/audio", Path(shutil.which("fluidsynth") or "fluidsynth")
-    for needed in (data / "noise/train/events/dog", library, sounds, singer, cries, orchestra, SOUND_FONT, program_path):
+    for needed in (
+        data / "noise/train/events/dog",
+        library,
+        sounds,
+        singer,
+        cries,
+        orchestra,
+        SOUND_FONT,
+        program_path,
+    ):
         if not needed.exists():
             sys.exit(f"error: {needed} is missing\n\n{__doc__}")
     for split in ("train", "valid"):

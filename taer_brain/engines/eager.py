@@ -79,11 +79,7 @@ class _AllAtOnce(Stage):
     def __init__(self, function: Function) -> None:
         self.function = function
         self.blocks: list[np.ndarray] = []
-        self.last = False
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         self.blocks.append(x.copy())
-        self.last = last
-
-    def take(self) -> np.ndarray:
-        return self.function(np.concatenate(self.blocks)) if self.last else NOTHING
+        return self.function(np.concatenate(self.blocks)) if last else NOTHING

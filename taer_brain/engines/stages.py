@@ -23,18 +23,10 @@ class Stage(ABC):
     """Takes the next (samples, channels) of a signal, and gives all the output that is ready.
 
     Its outputs, joined, are aligned with its inputs, and as long once it has been told of the last.
-    Each `put` is followed by one `take`.
     """
 
     @abstractmethod
-    def put(self, x: np.ndarray, last: bool) -> None: ...
-
-    @abstractmethod
-    def take(self) -> np.ndarray: ...
-
-    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
-        self.put(x, last)
-        return self.take()
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray: ...
 
 
 class Model(ABC):
@@ -94,27 +86,21 @@ class Hops(Stage):
 
     def __init__(self, steps: Steps, channels: int, most_hops: int = MOST_HOPS_PER_CALL) -> None:
         self.steps, self.most_samples = steps, most_hops * steps.hop
-        self.waiting = self.empty = np.zeros((0, channels), np.float32)
+        self.waiting = np.zeros((0, channels), np.float32)
         self.early = steps.delay  # samples still to come from before the start
         self.owed = 0
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
+        if len(x) == self.steps.hop and not (last or self.early or len(self.waiting)):
+            return self.steps(x)  # the usual live block; each NumPy call would add a few percent to its time
         self.owed += len(x)
         if len(self.waiting):
             x = np.concatenate([self.waiting, x])
         if last:
             flush = self.steps.delay + -(len(x) + self.steps.delay) % self.steps.hop
             x = np.pad(x, ((0, flush), (0, 0)))
-        self.waiting = x
-
-    def take(self) -> np.ndarray:
-        if len(self.waiting) == self.steps.hop and not self.early and self.owed >= self.steps.hop:
-            # The usual live block. Each NumPy call would add a few percent to its time.
-            x, self.waiting = self.waiting, self.empty
-            self.owed -= len(x)
-            return self.steps(x)
-        whole = len(self.waiting) - len(self.waiting) % self.steps.hop
-        x, self.waiting = self.waiting[:whole], self.waiting[whole:].copy()  # the caller may reuse its buffer
+        whole = len(x) - len(x) % self.steps.hop
+        x, self.waiting = x[:whole], x[whole:].copy()  # the caller may reuse its buffer
         parts = [self.steps(x[start : start + self.most_samples]) for start in range(0, whole, self.most_samples)]
         y = parts[0] if len(parts) == 1 else np.concatenate([NOTHING, *parts])
         if self.early:
@@ -142,21 +128,18 @@ class Windows(Stage):
         self.fade = np.sin(np.linspace(0, np.pi / 2, self.overlap, dtype=np.float32)) ** 2
         self.waiting: np.ndarray | None = None
         self.tail: np.ndarray | None = None
-        self.done: list[np.ndarray] = []
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         x = x if self.waiting is None else np.concatenate([self.waiting, x])
-        self.done = [NOTHING]
+        done = [NOTHING]
         while len(x) > 1.5 * self.size:
             y = self._run(x[: self.size])
-            self.done.append(y[: -self.overlap])
+            done.append(y[: -self.overlap])
             x, self.tail = x[self.size - self.overlap :], y[-self.overlap :]
         if last and len(x):
-            self.done.append(self._run(x))
+            done.append(self._run(x))
         self.waiting = x.copy()
-
-    def take(self) -> np.ndarray:
-        return np.concatenate(self.done)
+        return np.concatenate(done)
 
     def _run(self, x: np.ndarray) -> np.ndarray:
         y = np.array(self.function(x), np.float32)

@@ -1,6 +1,7 @@
 """A mono model on several channels: each on its own, linked, or mixed to one."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from taer_brain.engines.native import Native, NativeLink, core
 from taer_brain.engines.stages import Model, Queue, Stage
 from taer_brain.framing import FRAMES_PER_SECOND, HOP
 from taer_brain.runtime.following import Weights
-from taer_brain.runtime.loading import load_model
 from taer_brain.spatial.downmix import Downmix
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.spatial.stereo import Link
@@ -20,17 +20,10 @@ class Each(Stage):
     def __init__(self, lanes: list[Stage]) -> None:
         self.lanes = lanes
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         if len(self.lanes) == 1:
-            self.lanes[0].put(x, last)
-            return
-        for channel, lane in enumerate(self.lanes):
-            lane.put(x[:, channel : channel + 1], last)
-
-    def take(self) -> np.ndarray:
-        if len(self.lanes) == 1:
-            return self.lanes[0].take()[:, None]
-        return np.stack([lane.take() for lane in self.lanes], 1)
+            return self.lanes[0].push(x, last)[:, None]
+        return np.stack([lane.push(x[:, channel : channel + 1], last) for channel, lane in enumerate(self.lanes)], 1)
 
 
 def each(model: Model, rate: int, channels: int) -> Each:
@@ -42,7 +35,7 @@ class _Joined(Each):
 
     def __init__(self, lanes: list[Stage], rate: int, outputs: int) -> None:
         super().__init__(lanes)
-        self.hop, self.last = rate // FRAMES_PER_SECOND, False
+        self.hop = rate // FRAMES_PER_SECOND
         self.heard, self.cleaned = (Queue(np.zeros((0, len(lanes)), np.float32)) for _ in range(2))
         self.nothing = np.zeros((0, outputs), np.float32)
 
@@ -50,15 +43,12 @@ class _Joined(Each):
     def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """This hop and the next of the input, and this hop of the lanes' outputs -> this hop of the result."""
 
-    def put(self, x: np.ndarray, last: bool) -> None:
-        super().put(x, last)
+    def joined(self, x: np.ndarray, for_lanes: np.ndarray, last: bool) -> np.ndarray:
+        """What is ready after the input `x`, which the lanes hear as `for_lanes`."""
         self.heard.add(x)
-        self.last = last
-
-    def take(self) -> np.ndarray:
-        self.cleaned.add(super().take())
+        self.cleaned.add(Each.push(self, for_lanes, last))
         owed, hops = len(self.cleaned.held), [self.nothing]
-        if self.last:
+        if last:
             for queue in (self.heard, self.cleaned):
                 queue.add(np.zeros((2 * self.hop, len(self.lanes)), np.float32))
         while len(self.cleaned.held) >= self.hop and len(self.heard.held) >= 2 * self.hop:
@@ -67,24 +57,25 @@ class _Joined(Each):
         return np.concatenate(hops, dtype=np.float32)[:owed]
 
 
+def fastest_link(helper: Callable[[], Model], rate: int, channels: int) -> Link | NativeLink:
+    """The C core links within a stream, and so needs a model that streams."""
+    if core() and isinstance(live := helper(), Native) and rate in live.rates:
+        return NativeLink(live, rate, channels)
+    return Link(channels, rate // FRAMES_PER_SECOND)
+
+
 class Linked(_Joined):
-    def __init__(self, lanes: list[Stage], rate: int) -> None:
+    def __init__(self, lanes: list[Stage], rate: int, link: Link | NativeLink) -> None:
         super().__init__(lanes, rate, len(lanes))
-        self.link: Link | NativeLink
-        if core() and isinstance(live := load_model(), Native) and rate in live.rates:
-            self.link = NativeLink(live, rate, len(lanes))
-        else:
-            self.link = Link(len(lanes), self.hop)
+        self.link = link
         self.missing = 0  # samples, to a whole hop
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         # The C library is not told where a stream ends, and so links a whole last hop. This gives its result.
         self.missing = (self.missing - len(x)) % self.hop
-        super().put(np.pad(x, ((0, self.missing), (0, 0))) if last else x, last)
-
-    def take(self) -> np.ndarray:
-        y = super().take()
-        return y[: len(y) - self.missing] if self.last else y
+        x = np.pad(x, ((0, self.missing), (0, 0))) if last else x
+        y = self.joined(x, x, last)
+        return y[: len(y) - self.missing] if last else y
 
     def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.link(x, y)
@@ -98,13 +89,11 @@ class Mixed(_Joined):
         self.downmix, self.weights, self.hops = Downmix(len(lanes)), weights, 0
         self.waiting = Queue(self.heard.held)
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         self.waiting.add(x)
         count = len(self.waiting.held)
         x = self.waiting.pop(count if last else count - count % self.hop)
-        Each.put(self, without_spikes(x, self.hop), last)
-        self.heard.add(x)
-        self.last = last
+        return self.joined(x, without_spikes(x, self.hop), last)
 
     def join(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         old, new = self.downmix(x[: self.hop], y)

@@ -22,12 +22,9 @@ class Limited(Stage):
         self.glide = np.linspace(now, floor, round(GLIDE_SECONDS * self.queue.rate), dtype=np.float32)
         self.floor = floor
 
-    def put(self, x: np.ndarray, last: bool) -> None:
-        self.stage.put(x, last)
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
+        y = self.stage.push(x, last)
         self.queue.add(x)
-
-    def take(self) -> np.ndarray:
-        y = self.stage.take()
         x = self.queue.pop(len(y))
         self.latest = x, y
         if len(self.glide):

@@ -7,7 +7,6 @@ from taer_brain.errors import InputError, ModelError
 from taer_brain.framing import BINS, FRAMES_PER_SECOND
 from taer_brain.runtime.channels import each
 from taer_brain.runtime.following import Weights
-from taer_brain.runtime.loading import load_model
 from taer_brain.spatial.faults import LiveChoice, without_spikes
 from taer_brain.spatial.tracking import Tracker, TrackingSettings
 
@@ -21,10 +20,12 @@ class LiveArray(Steps):
     Above 8 kHz it hears the reference channel. When a microphone that failed comes back, the beam starts anew.
     """
 
-    def __init__(self, network: Steps, channels: int, settings: TrackingSettings, weights: Weights) -> None:
+    def __init__(
+        self, network: Steps, listener: Model, channels: int, settings: TrackingSettings, weights: Weights
+    ) -> None:
         self.network, self.hop, self.delay = network, network.hop, network.delay
         self.tracker, self.weights, self.hops = Tracker(channels, settings), weights, 0
-        self.listeners = each(load_model(), self.hop * FRAMES_PER_SECOND, channels)
+        self.listeners = each(listener, self.hop * FRAMES_PER_SECOND, channels)
         self.choice, self.chosen = LiveChoice(channels), list(range(channels))
         self.window = np.sin(np.pi * np.arange(2 * self.hop) / (2 * self.hop)).astype(np.float32)
         self.unwindow = self.window / (self.window**2 + EDGE_FLOOR)
@@ -68,8 +69,14 @@ class LiveArray(Steps):
 
 
 def live_array(
-    model: Model, rate: int, channels: int, settings: TrackingSettings | None = None, weights: Weights | None = None
+    model: Model,
+    listener: Model,
+    rate: int,
+    channels: int,
+    settings: TrackingSettings | None = None,
+    weights: Weights | None = None,
 ) -> Hops:
+    """`listener` is the mono model that tells the sound microphones from the faulty ones."""
     if channels > MOST_MICROPHONES:
         raise InputError(
             f"there are {channels} microphones, and a live array takes at most {MOST_MICROPHONES}; "
@@ -78,4 +85,5 @@ def live_array(
     mono = model.start(rate)
     if not isinstance(mono, Hops):
         raise ModelError("a live array needs a mono model that runs hop by hop; choose one, such as taerband")
-    return Hops(LiveArray(mono.steps, channels, settings or TrackingSettings(), weights or Weights(channels)), channels)
+    steps = LiveArray(mono.steps, listener, channels, settings or TrackingSettings(), weights or Weights(channels))
+    return Hops(steps, channels)

@@ -14,10 +14,11 @@ import numpy as np
 from taer_brain.engines.stages import Hops, Model, Stage
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
-from taer_brain.runtime.channels import Each, Linked, Mixed
+from taer_brain.runtime.channels import Each, Linked, Mixed, fastest_link
 from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.limit import Limited
 from taer_brain.runtime.live_array import live_array
+from taer_brain.runtime.loading import load_model
 from taer_brain.runtime.rates import AtRate
 from taer_brain.runtime.recorded_array import RecordedArray
 
@@ -116,11 +117,19 @@ def as_samples(audio: Any) -> np.ndarray:
 class Pipeline(Stage):
     """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate.
 
-    `live` keeps an array from looking ahead.
+    `live` keeps an array from looking ahead. `helper` gives the live mono model that finds an array's faulty
+    microphones and links channels; it is called only where there are several.
     """
 
     def __init__(
-        self, model: Model, rate: int, channels: int, options: Options, name: str = "the audio", live: bool = False
+        self,
+        model: Model,
+        rate: int,
+        channels: int,
+        options: Options,
+        name: str = "the audio",
+        live: bool = False,
+        helper: Callable[[], Model] = load_model,
     ) -> None:
         options.check(model)
         rate = check_rate(rate)
@@ -150,35 +159,36 @@ class Pipeline(Stage):
         model = model.for_one_channel() if channels == 1 else model
         is_array = channels > 1 and (options.channels == "beamform" or model.beams > 0)
         inner_rate = RATE if is_array and not live else model.rate_for(rate)
-        core = self._core(model, inner_rate, options, is_array, live)
+        core = self._core(model, inner_rate, options, is_array, live, helper)
         self.engines = [lane for lane in core.lanes if isinstance(lane, Hops)]  # those that run hop by hop
         stage = core if rate == inner_rate else AtRate(core, rate, inner_rate, channels, self.weights)
         self.limit = Limited(stage, options.floor, Followed(channels, self.weights, rate))
 
-    def _core(self, model: Model, rate: int, options: Options, is_array: bool, live: bool) -> Each:
+    def _core(
+        self, model: Model, rate: int, options: Options, is_array: bool, live: bool, helper: Callable[[], Model]
+    ) -> Each:
         if self.weights is not None and is_array:
             if live:
-                return Each([live_array(model, rate, self.channels, weights=self.weights)])
+                return Each([live_array(model, helper(), rate, self.channels, weights=self.weights)])
             linear = options.channels == "beamform" and not options.second_pass
-            return Each([RecordedArray(model, options.reference, linear, self.weights)])
+            return Each([RecordedArray(model, helper(), options.reference, linear, self.weights)])
         if self.channels in (1, model.channels):
             return Each([model.start(rate)])
         lanes = [model.start(rate) for _ in range(self.channels)]
         if self.weights is not None:
             return Mixed(lanes, rate, self.weights)
-        return Linked(lanes, rate) if options.channels == "linked" else Each(lanes)
+        if options.channels == "linked":
+            return Linked(lanes, rate, fastest_link(helper, rate, self.channels))
+        return Each(lanes)
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         # The energy is the cheaper test, and nearly always settles it.
         if not (np.vdot(x, x) < LARGEST_SAMPLE or np.abs(x).max() < LARGEST_SAMPLE):
             x = np.where(np.abs(x) < LARGEST_SAMPLE, x, np.float32(0))
             if not self.warned:
                 warnings.warn(f"{self.name} holds NaN or infinite samples; they are taken as zero", AudioWarning, 4)
                 self.warned = True
-        self.limit.put(x, last)
-
-    def take(self) -> np.ndarray:
-        y = self.limit.take()
+        y = self.limit.push(x, last)
         if self.weights is not None:
             self.weights.forget(self.limit.queue.samples, self.rate)
         return y

@@ -31,28 +31,22 @@ class AtRate(Stage):
         self.gains = np.zeros((outputs, 1))  # at the start of each hop from `first_hop` on
         self.first_hop = 0
         self.samples = 0
-        self.last = False
 
-    def put(self, x: np.ndarray, last: bool) -> None:
+    def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         low = self.down.push(x, last)
-        self.stage.put(low, last)
+        y = self.stage.push(low, last)
         self.wide.add(x)
         if self.rate > self.inner_rate:
             self.narrow.add(low)
-        self.last = last
-
-    def take(self) -> np.ndarray:
-        y = self.stage.take()
-        if self.rate > self.inner_rate:
-            y = self._less_scaled_input(y)
-        y = self.up.push(y, self.last)
+            y = self._less_scaled_input(y, last)
+        y = self.up.push(y, last)
         wide = self.wide.pop(len(y))
         y = y[: len(wide)]
         return y + wide * self._wide_gain(len(y)) if self.rate > self.inner_rate else y
 
-    def _less_scaled_input(self, y: np.ndarray) -> np.ndarray:
+    def _less_scaled_input(self, y: np.ndarray, last: bool) -> np.ndarray:
         y = np.concatenate([self.partial, y])
-        count = len(y) if self.last else len(y) - len(y) % self.hop
+        count = len(y) if last else len(y) - len(y) % self.hop
         both = np.zeros((2, y.shape[1], count + -count % self.hop), np.float32)
         both[0, :, :count], both[1, :, :count], self.partial = y[:count].T, self.narrow.pop(count).T, y[count:]
         hops = both.reshape(2, y.shape[1], -1, self.hop)

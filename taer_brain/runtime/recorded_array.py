@@ -6,7 +6,6 @@ from taer_brain.engines.stages import Model, Windows
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime.channels import each
 from taer_brain.runtime.following import Weights
-from taer_brain.runtime.loading import load_model
 from taer_brain.spatial.faults import choose_channels, without_spikes
 from taer_brain.spatial.guide import refine
 
@@ -14,15 +13,18 @@ MONO_BEAMS = 2  # that a mono model steers
 
 
 class RecordedArray(Windows):
-    """At 16 kHz. A window's filters use only the channels that are sound all through it. `linear` ends with a beam."""
+    """At 16 kHz. A window's filters use only the channels that are sound all through it. `linear` ends with a beam.
 
-    def __init__(self, model: Model, reference: int, linear: bool, weights: Weights) -> None:
+    `listener` is the mono model that tells the sound channels from the faulty ones.
+    """
+
+    def __init__(self, model: Model, listener: Model, reference: int, linear: bool, weights: Weights) -> None:
         super().__init__(self._talker)
         self.model, self.reference, self.linear, self.weights = model, reference, linear, weights
-        self.followed, self.sign, self.start = reference, 1, 0
+        self.listener, self.followed, self.sign, self.start = listener, reference, 1, 0
 
     def _talker(self, x: np.ndarray) -> np.ndarray:
-        cleaned = each(load_model(), RATE, x.shape[1]).push(without_spikes(x, HOP), True)
+        cleaned = each(self.listener, RATE, x.shape[1]).push(without_spikes(x, HOP), True)
         chosen = choose_channels(x, cleaned, self.reference)
         if len(chosen) == 1:
             y = self.model.for_one_channel().start().push(x[:, chosen], True)

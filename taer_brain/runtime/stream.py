@@ -82,9 +82,7 @@ class Stream:
 
         Mixing, beamforming and array models give (samples,). Otherwise the output has the block's channels.
         """
-        x = self._accept(block)
-        self._put(x)
-        return self._take(x)
+        return self._push(self._accept(block))
 
     def flush(self) -> np.ndarray:
         """End the signal: return what is still held, and reset."""
@@ -133,24 +131,18 @@ class Stream:
             self._build(channels)
         return x
 
-    def _put(self, x: np.ndarray) -> None:
+    def _push(self, x: np.ndarray) -> np.ndarray:
         if not len(x):
-            return
+            if self._started:
+                return self._shaped(self._ready.held[:0])
+            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
         # Taken over here, so that another thread may set the limit at any moment.
         if self._applied is not self._options:
             self._applied = self._options
             self._pipeline.limit.glide_to(self._applied.floor)
         self._started = True
         self._flat = x.ndim == 1 or not self._pipeline.separate
-        self._pipeline.put(x[:, None] if x.ndim == 1 else x, False)
-
-    def _take(self, x: np.ndarray) -> np.ndarray:
-        """The output, after `_put(x)`."""
-        if not len(x):
-            if self._started:
-                return self._shaped(self._ready.held[:0])
-            return np.zeros(x.shape if self._pipeline.separate else 0, np.float32)
-        y = self._pipeline.take()
+        y = self._pipeline.push(x[:, None] if x.ndim == 1 else x, False)
         if self._fixed_blocks:
             self._ready.add(y)
             y = self._ready.pop(len(x))
@@ -170,7 +162,4 @@ def process_streams(streams: Sequence[Stream], blocks: Sequence[Any]) -> list[np
     if len(set(streams)) != len(streams):
         raise InputError("a stream is listed twice; join its blocks into one")
     accepted = [(stream, stream._accept(block)) for stream, block in zip(streams, blocks, strict=True)]
-    # Step by step for all, since each run of a model pushes the interpreter's data out of the cache.
-    for stream, x in accepted:
-        stream._put(x)
-    return [stream._take(x) for stream, x in accepted]
+    return [stream._push(x) for stream, x in accepted]
