@@ -13,6 +13,7 @@ from taer_brain.models.layers import Chain, Recurrent
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Start, TaylorNet, check_settings
 from taer_brain.models.tcn import temporal_stack
+from taer_brain.models.top_band import TopBand
 from taer_brain.models.unet import CODE_WIDTH, LOCAL_MAPS, Decoder, Encoder, Style
 
 MASK_SCALE = 0.04  # below TaErLite's, since residual paths give larger outputs than its GRUs
@@ -47,6 +48,7 @@ class TaEr(TaylorNet):
 
     Those are `filter_and_sum`, `polar_input` (see `polar_maps`), `mask_orders` (see `MaskSurrogate`) and `phase_input`
     (see `changes` and `FilterSurrogate`). With `centred`, half of a non-causal model's UNet blocks look ahead.
+    `full_band` adds the gains above 8 kHz.
     `zero_order` replaces the zero-order module, and `surrogate` makes one module per order; see `TaylorNet`.
     """
 
@@ -65,12 +67,13 @@ class TaEr(TaylorNet):
         mask_orders: bool = False,
         phase_input: bool = False,
         centred: bool = False,
+        full_band: bool = False,
         zero_order: nn.Module | None = None,
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"separate_encoder": separate_encoder, "unet_blocks": unet_blocks, "filter_and_sum": filter_and_sum}
         switches |= {"polar_input": polar_input, "mask_orders": mask_orders, "phase_input": phase_input}
-        check_settings(order, channels, causal=causal, centred=centred, **switches)
+        check_settings(order, channels, causal=causal, centred=centred, full_band=full_band, **switches)
         if backbone not in ("unet", "transformer", "conformer"):
             raise InputError(f"backbone must be unet, transformer or conformer, not {backbone!r}")
         if activation not in ("prelu", "elu"):
@@ -93,4 +96,5 @@ class TaEr(TaylorNet):
                 return FilterSurrogate(body, MASK_SCALE, causal)
             return MaskSurrogate(body, MASK_SCALE) if mask_orders else DenseSurrogate(body)
 
-        super().__init__(zero_order, [(surrogate or own_surrogate)() for _ in range(order)], channels, causal)
+        surrogates = [(surrogate or own_surrogate)() for _ in range(order)]
+        super().__init__(zero_order, surrogates, channels, causal, top_band=TopBand() if full_band else None)

@@ -9,7 +9,7 @@ from taer_brain.audio.reading import resample
 from taer_brain.engines.eager import Eager
 from taer_brain.export.graphs import to_onnx
 from taer_brain.framing import FULL_BAND_RATES
-from taer_brain.models import State, TaErBand, TaErLite
+from taer_brain.models import State, TaEr, TaErBand, TaErLite
 from taer_brain.models.stft import STFT, to_hops
 from taer_brain.runtime import enhance
 from tests.support import hiss, si_snr, stirred
@@ -31,6 +31,15 @@ def test_the_band_below_8_khz_is_treated_alike_at_every_rate(noisy, rate):
     model, wide = stirred("TaErBand", full_band=True), resample(noisy[:16000], 16000, rate)
     narrow = model(torch.from_numpy(resample(wide, rate))[None])[0]
     assert si_snr(resample(model(torch.from_numpy(wide)[None], rate=rate)[0].numpy(), rate), narrow) > 30
+
+
+@torch.no_grad()
+def test_a_top_band_leaves_taer_at_16_khz_as_it_was():
+    plain, x = stirred("TaEr", order=0), torch.from_numpy(hiss(1, 960))
+    wide = TaEr(order=0, full_band=True).eval()
+    assert all(name.startswith("top_band.") for name in wide.load_state_dict(plain.state_dict(), False).missing_keys)
+    assert_close(wide(x), plain(x), atol=0, rtol=0)
+    assert wide(x, rate=48000).shape == x.shape
 
 
 def test_a_rate_that_the_model_lacks_is_refused():
