@@ -58,6 +58,7 @@ mask_orders: !ref <chosen[mask_orders]>  # each order outputs a complex mask on 
 phase_input: !ref <chosen[phase_input]>  # the layers see how each bin's phase moves between frames
 centred: True  # in a non-causal model, the UNet blocks look ahead as far as they look back
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
+full_band: False  # gains above 8 kHz. Until they are trained, they follow the band below
 
 model: !new:taer_brain.models.TaEr
     order: !ref <order>
@@ -72,6 +73,7 @@ model: !new:taer_brain.models.TaEr
     phase_input: !ref <phase_input>
     centred: !ref <centred>
     filter_and_sum: !ref <filter_and_sum>
+    full_band: !ref <full_band>
 
 loss: !ref <chosen[loss]>
 muon: !ref <chosen[muon]>  # False is plain Adam
