@@ -8,11 +8,13 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.engines.eager import Eager
+from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
 from taer_brain.framing import HOP
 from taer_brain.inference.enhancer import as_batch, as_recordings, is_frozen_array_model
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.channels import mixing_weights
+from taer_brain.runtime.pipeline import MOST_CHANNELS
 from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
@@ -78,6 +80,11 @@ class FrontEnd(nn.Module):
         """`wav_lens` are relative, as in SpeechBrain. Padding comes back as zeros."""
         x, options = as_batch(wavs, self.model.device), self._options
         x = x if x.dim() == 3 else x[..., None]
+        if x.shape[2] > min(MOST_CHANNELS, max(1, x.shape[1])):
+            raise InputError(
+                f"a batch is shaped (batch, samples, channels), with at most {MOST_CHANNELS} channels, "
+                f"not {tuple(x.shape)}; if the channels come first, pass wavs.transpose(1, 2)"
+            )
         lengths = torch.ones(len(x)) if wav_lens is None else wav_lens
         mask = sample_mask(x, lengths)
         require_one_output(options, x.shape[2], self.model.channels)

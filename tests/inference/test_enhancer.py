@@ -69,6 +69,14 @@ def test_the_front_end_limits_attenuation_resamples_and_never_mixes_unasked(nois
         enhance_for_asr(hiss(1000, 2))
 
 
+@pytest.mark.parametrize("mode", [None, "mix", "beamform"])
+def test_the_front_end_refuses_channels_before_samples(mode):
+    front_end = FrontEnd(channels=mode)
+    for shape in ((2, 1, 16000), (1, 2, 40)):
+        with pytest.raises(InputError, match=r"\(batch, samples, channels\).*transpose"):
+            front_end(torch.zeros(shape))
+
+
 def test_gradients_pass_through_the_frozen_front_end():
     front_end, x = FrontEnd(), torch.from_numpy(hiss(1, 2000)).requires_grad_()
     front_end(x).square().sum().backward()
