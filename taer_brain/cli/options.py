@@ -63,7 +63,7 @@ def recording_model(options: Namespace) -> "Model":
     return runtime_model(or_default(options.model, options.channels, options.dereverb), options)
 
 
-def torch_model(source: str | None, options: Namespace) -> "TaylorNet":
+def torch_model(source: ModelSource, options: Namespace) -> "TaylorNet":
     folder = locate(source, revision=options.revision, token=options.token)
     from taer_brain.storage import folder as storage
 

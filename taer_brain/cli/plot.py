@@ -2,25 +2,33 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from taer_brain.audio.reading import Reader
-from taer_brain.cli.options import add_access, require_extension, torch_model
+from taer_brain.cli.options import add_access, add_dereverb, add_model, recording_model, require_extension, torch_model
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.recordings import Recording, check_limits, load_recording, peak, shortened
 from taer_brain.files import check_output, protect_inputs, write_json
+from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
+from taer_brain.storage.sources import OFFLINE_MODEL, or_default
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     kinds = parser.add_subparsers(required=True, dest="kind")
-    spectrogram = kinds.add_parser("spectrogram", help="a file before and after")
+    spectrogram = kinds.add_parser("spectrogram", help="a file before and after `taer enhance`")
     terms = kinds.add_parser("terms", help="each term of the series, and their sum")
     orders = kinds.add_parser("orders", help="the error per frequency, and the remainder between orders")
     for kind in (spectrogram, terms):
         kind.add_argument("noisy", type=Path, metavar="IN")
-        kind.add_argument("--model", help="a shipped name, model folder or Hub id (default: taerband)")
+    add_model(spectrogram)
+    add_dereverb(spectrogram)
+    spectrogram.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
+    spectrogram.add_argument("--channels", choices=CHANNEL_MODES, default="linked", help="as in taer enhance")
+    terms.add_argument("--model", help=f"a shipped name, model folder or Hub id ({OFFLINE_MODEL})")
+    terms.add_argument("--channel", type=int, default=0, metavar="N", help="the one to draw, of several (0)")
     orders.add_argument("--noisy", required=True, type=Path, metavar="DIR")
     orders.add_argument("--clean", required=True, type=Path, metavar="DIR")
     orders.add_argument("--model", nargs="+", action="extend", help="one to cut at each order, or one per order")
@@ -28,13 +36,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     orders.add_argument("--json", type=Path, metavar="FILE", help="write the numbers here too")
     for kind in (spectrogram, terms, orders):
         kind.add_argument("-o", "--output", required=True, type=Path, metavar="FILE.png", help="PNG, JPG, SVG or PDF")
-        add_access(kind)
+        kind.set_defaults(draw={spectrogram: _spectrogram, terms: _terms, orders: _orders}[kind])
+    add_access(terms)
+    add_access(orders)
 
 
 def run(options: Namespace) -> None:
     require("taer plot", "matplotlib")
     require_extension(options.output, ".png", ".jpg", ".svg", ".pdf")
-    (_orders if options.kind == "orders" else _spectrograms)(options)
+    options.draw(options)
     print(f"Wrote {options.output}")
 
 
@@ -45,17 +55,38 @@ def _read(path: Path, channels: int | None) -> Recording:
     return audio
 
 
-def _spectrograms(options: Namespace) -> None:
+@contextmanager
+def _opened(options: Namespace) -> Iterator[Reader]:
+    """The input, once all is checked that needs no model."""
     check_output(options.output, overwrite=True, sources=[options.noisy])
     protect_inputs([options.output], [options.model])
     with Reader(options.noisy) as reader:
-        check_limits(reader)  # before torch takes its time
-        model = torch_model(options.model, options)
-        noisy = _read(reader.path, model.channels)
-    from taer_brain.evaluation.figures import save_spectrograms
-    from taer_brain.evaluation.orders import draw_stages
+        check_limits(reader)
+        if not reader.header.samples:
+            raise InputError(f"{reader.name} holds no samples; choose another file")
+        yield reader
 
-    save_spectrograms(options.output, draw_stages(model, noisy, options.kind == "terms"), [options.noisy])
+
+def _spectrogram(options: Namespace) -> None:
+    from taer_brain.evaluation.figures import draw_cleaning, save_spectrograms
+
+    settings = Options(options.channels, options.max_attenuation)
+    with _opened(options) as reader:
+        pictures = draw_cleaning(reader, recording_model(options), settings)
+    save_spectrograms(options.output, pictures, [options.noisy])
+
+
+def _terms(options: Namespace) -> None:
+    with _opened(options) as reader:
+        channels = reader.header.channels
+        if not 0 <= options.channel < channels:
+            raise InputError(f"{reader.name} has no channel {options.channel}; choose one from 0 to {channels - 1}")
+        model = torch_model(or_default(options.model, None), options)
+        noisy = _read(reader.path, channels if model.channels == 1 else model.channels)
+    from taer_brain.evaluation.figures import save_spectrograms
+    from taer_brain.evaluation.orders import draw_terms
+
+    save_spectrograms(options.output, draw_terms(model, noisy, options.channel), [options.noisy])
 
 
 def _orders(options: Namespace) -> None:
@@ -71,7 +102,8 @@ def _orders(options: Namespace) -> None:
     for output in filter(None, (options.output, options.json)):
         check_output(output, overwrite=True, sources=recordings)
         protect_inputs([output], options.model or [])
-    models = sorted((torch_model(source, options) for source in options.model or [None]), key=lambda model: model.order)
+    named = options.model or [or_default(None, None)]
+    models = sorted((torch_model(source, options) for source in named), key=lambda model: model.order)
     cuts = [(m, m.order) for m in models] if len(models) > 1 else [(models[0], q) for q in range(models[0].order + 1)]
     if len({order for _, order in cuts}) < len(cuts) or not matches:
         raise InputError("give models of different orders, and a --prefix that some file's name starts with")

@@ -7,9 +7,13 @@ import numpy as np
 from matplotlib import image
 from matplotlib.figure import Figure
 
+from taer_brain.audio.reading import Reader
+from taer_brain.engines.stages import NOTHING, Model
 from taer_brain.evaluation.recordings import Recording, windows
 from taer_brain.files import Name, atomic
-from taer_brain.framing import BINS, FRAMES_PER_SECOND, HOP, RATE, WINDOW
+from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
+from taer_brain.runtime.files import convert
+from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options
 from taer_brain.spatial.algebra import Transform
 
 RANGE_DB = 75
@@ -17,34 +21,70 @@ COLOURS = "magma"
 MOST_COLUMNS = 2000
 
 
-def magnitudes(audio: np.ndarray) -> np.ndarray:
-    """(samples,) at 16 kHz -> (bins, frames)."""
-    return np.abs(Transform(WINDOW, HOP).forward(audio[:, None])[..., 0])
+def magnitudes(audio: np.ndarray, hop: int = HOP) -> np.ndarray:
+    """(samples,) -> (bins, frames)."""
+    return np.abs(Transform(2 * hop, hop).forward(audio[:, None])[..., 0])
 
 
 class Picture:
     """A spectrogram that grows piece by piece. A long one keeps the peaks of neighbouring frames."""
 
-    def __init__(self, samples: int) -> None:
-        self.frames, self._position = -(-samples // HOP), 0
-        self._step = -(-self.frames // MOST_COLUMNS)
-        self.peaks = np.zeros((BINS, -(-self.frames // self._step)))
+    def __init__(self, samples: int, rate: int = RATE) -> None:
+        self.rate, self.seconds, self.hop = rate, samples / rate, rate // FRAMES_PER_SECOND
+        self._frames, self._position = -(-samples // self.hop), 0
+        self._step = -(-self._frames // MOST_COLUMNS)
+        self._held = np.zeros(self.hop, np.float32)
+        self.peaks = np.zeros((self.hop + 1, -(-self._frames // self._step)), np.float32)
 
-    def add(self, spectrum: np.ndarray, own: slice) -> None:
-        """The (bins, frames) of a window, and which of its samples are new."""
-        new = spectrum[:, own.start // HOP : -(-own.stop // HOP)]
+    def add(self, spectrum: np.ndarray) -> None:
+        """The next (bins, frames)."""
+        new = spectrum[:, : self._frames - self._position]
         columns = (self._position + np.arange(new.shape[1])) // self._step
         starts = np.flatnonzero(np.diff(columns, prepend=-1))
         touched = columns[starts]
         self.peaks[:, touched] = np.maximum(self.peaks[:, touched], np.maximum.reduceat(new, starts, 1))
         self._position += new.shape[1]
 
+    def push(self, audio: np.ndarray, last: bool = False) -> None:
+        """The next (samples,)."""
+        held = np.concatenate([self._held, audio, np.zeros(self.hop * last, np.float32)])
+        hops = len(held) // self.hop
+        self.add(magnitudes(held, self.hop)[:, 1:hops])
+        self._held = held[(hops - 1) * self.hop :]
+
     @classmethod
     def of(cls, audio: Recording) -> "Picture":
         picture = cls(len(audio))
-        for window, own in windows(audio, HOP, HOP):
-            picture.add(magnitudes(window), own)
+        for window, _ in windows(audio, 0, 0):
+            picture.push(window)
+        picture.push(NOTHING, last=True)
         return picture
+
+
+def draw_cleaning(reader: Reader, model: Model, options: Options) -> dict[str, Picture]:
+    """Each channel before and after, at the file's own rate. The cleaning is that of `taer enhance`."""
+    rate, channels, samples = reader.header
+    separate = options.separate and model.channels == 1
+    shown = range(channels) if separate or options.channels == "mix" else [options.reference]
+    before = {channel: Picture(samples, rate) for channel in shown}
+    after = [Picture(samples, rate) for _ in range(channels if separate else 1)]
+
+    def watch(block: np.ndarray, _: int) -> None:
+        for picture, column in zip(after, block.T, strict=True):
+            picture.push(column)
+
+    convert(reader.path, None, model, options, watch)
+    for block in reader.blocks():
+        for channel, picture in before.items():
+            picture.push(np.where(np.abs(block[:, channel]) < LARGEST_SAMPLE, block[:, channel], 0))
+    pictures = {}
+    for channel, picture in before.items():
+        label = f", channel {channel}" * (channels > 1)
+        pictures |= {f"Input{label}": picture} | ({f"Enhanced{label}": after[channel]} if separate else {})
+    pictures |= {} if separate else {"Enhanced": after[0]}
+    for picture in pictures.values():
+        picture.push(NOTHING, last=True)
+    return pictures
 
 
 def _decibels(pictures: Iterable[Picture]) -> list[np.ndarray]:
@@ -66,7 +106,7 @@ def save_spectrograms(path: Path, spectra: Mapping[str, Picture], sources: Colle
     for panel, (title, spectrum), picture in zip(
         panels.flat, spectra.items(), _decibels(spectra.values()), strict=True
     ):
-        extent = (0, spectrum.frames / FRAMES_PER_SECOND, 0, RATE / 2000)
+        extent = (0, spectrum.seconds, 0, spectrum.rate / 2000)
         drawn = panel.imshow(picture, COLOURS, aspect="auto", vmin=-RANGE_DB, vmax=0, origin="lower", extent=extent)
         panel.set(title=title, xlabel="seconds", ylabel="kHz")
         panel.label_outer()

@@ -17,18 +17,18 @@ CONTEXT = (4 * RATE, RATE)
 
 
 @torch.inference_mode()
-def draw_stages(model: TaylorNet, noisy: Recording, with_terms: bool) -> dict[str, Picture]:
-    """Spectrograms of (samples, channels) before and after, and of each term between."""
+def draw_terms(model: TaylorNet, noisy: Recording, channel: int = 0) -> dict[str, Picture]:
+    """Spectrograms of (samples, channels) before and after, and of each term between. A mono model gets `channel`."""
     pictures: dict[str, Picture] = {}
     for window, own in windows(noisy, *CONTEXT):
-        batch, spectra = torch.from_numpy(window)[None], {"Input": magnitudes(window[:, 0])}
-        if with_terms:
-            # Squaring undoes the compression, and the model's transform has a window of unit energy.
-            terms = model.terms(batch)[:, 0].abs().square().transpose(1, 2) * HOP**0.5
-            spectra |= {f"H({q}) / {q}!": term.numpy() for q, term in enumerate(terms)}
+        batch = torch.from_numpy(window if model.channels > 1 else window[:, [channel]])[None]
+        spectra = {"Input" + f", channel {channel}" * (window.shape[1] > 1): magnitudes(window[:, channel])}
+        # Squaring undoes the compression, and the model's transform has a window of unit energy.
+        terms = model.terms(batch)[:, 0].abs().square().transpose(1, 2) * HOP**0.5
+        spectra |= {f"H({q}) / {q}!": term.numpy() for q, term in enumerate(terms)}
         spectra["Enhanced"] = magnitudes(model(batch)[0].numpy())
         for title, spectrum in spectra.items():
-            pictures.setdefault(title, Picture(len(noisy))).add(spectrum, own)
+            pictures.setdefault(title, Picture(len(noisy))).add(spectrum[:, own.start // HOP : -(-own.stop // HOP)])
     return pictures
 
 

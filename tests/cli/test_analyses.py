@@ -1,9 +1,14 @@
 import json
 import os
 
+import numpy as np
 import pytest
+import soundfile as sf
 from scipy import stats
 
+from taer_brain.audio.reading import load, resample
+from taer_brain.evaluation import figures
+from taer_brain.runtime import enhance
 from tests.support import ROOT, TAER, save_model, shell, write
 
 
@@ -55,6 +60,22 @@ def test_a_name_outside_the_locale_is_printed(tmp_path):
 def test_plot_draws_a_file(taer, tmp_path, noisy, kind):
     assert taer("plot", kind, write(tmp_path / "in.wav", noisy), "-o", tmp_path / "plot.png")[0] == 0
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plot_shows_each_channel_as_enhance_gives_it(taer, tmp_path, monkeypatch, noisy):
+    drawn = {}
+    monkeypatch.setattr(figures, "save_spectrograms", lambda _, pictures, __: drawn.update(pictures))
+    path = write(tmp_path / "in.wav", resample(np.c_[noisy, noisy[::-1]][:24000], 16000, 48000), 48000, "FLOAT")
+    assert taer("plot", "spectrogram", path, "-o", tmp_path / "p.png")[0] == 0
+    assert taer("enhance", path, "-o", tmp_path / "out.wav")[0] == 0
+    for title, file in {"Input": path, "Enhanced": tmp_path / "out.wav"}.items():
+        for channel, x in enumerate(sf.read(file)[0].T):
+            expected = figures.magnitudes(x, 480)[:, :150]
+            np.testing.assert_allclose(drawn[f"{title}, channel {channel}"].peaks, expected, atol=1e-4)
+    drawn.clear()
+    assert taer("plot", "terms", path, "--channel", 1, "-o", tmp_path / "p.png")[0] == 0
+    expected = figures.magnitudes(enhance(load(path)[:, 1]))[:, :150]
+    np.testing.assert_allclose(drawn["Enhanced"].peaks, expected, atol=2e-3)
 
 
 def test_plot_orders_cuts_one_model_or_takes_one_per_order(taer, tmp_path, clean, noisy):
