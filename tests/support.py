@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import av
 import numpy as np
 import soundfile as sf
 import torch
@@ -75,6 +76,19 @@ def write(path, content, rate=16000, subtype=None):
         path.write_text(content, encoding="utf-8")
     else:
         sf.write(path, content, rate, subtype)
+    return path
+
+
+def with_layout(path, x, layout, start=0, picture=False):
+    """(samples, channels) at 16 kHz as FLAC sound that names its loudspeakers, and may start after a picture."""
+    with av.open(str(path), "w") as output:
+        track = output.add_stream("flac", 16000, layout=layout)
+        if picture:
+            video = output.add_stream("mpeg4", 1, width=32, height=32)
+            output.mux([*video.encode(av.VideoFrame(32, 32, "yuv420p")), *video.encode()])
+        frame = av.AudioFrame.from_ndarray(np.float32(x).reshape(1, -1), "flt", layout)
+        frame.rate, frame.pts = 16000, round(start * 16000)
+        output.mux([*track.encode(frame), *track.encode()])
     return path
 
 

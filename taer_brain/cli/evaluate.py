@@ -13,6 +13,7 @@ from taer_brain.cli.recognition import add_recogniser, add_transcripts, recognis
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.metrics import ASR_METRICS, METRICS
 from taer_brain.files import check_output, protect_inputs, write_json
+from taer_brain.text.writing import as_field
 
 if TYPE_CHECKING:
     from taer_brain.evaluation.pairing import Match
@@ -121,7 +122,7 @@ def run(options: Namespace) -> None:
         print(f"{name}: {own['files_scored']} file(s) scored in full, {own['files_skipped']} not")
     skipped = [row for row in rows if row.skipped]
     for row in skipped[:10]:
-        print(f"  {row.id}: no {', '.join(row.skipped)}: {next(iter(row.skipped.values()))}", file=sys.stderr)
+        print(f"  {as_field(row.id)}: no {', '.join(row.skipped)}: {next(iter(row.skipped.values()))}", file=sys.stderr)
     if len(skipped) > 10:
         print(f"  and {len(skipped) - 10} more; --json lists them all", file=sys.stderr)
     if not summary["mean"]:

@@ -33,7 +33,7 @@ def add_channels(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--channels",
         choices=("each", "mix", "beamform"),
-        help="recognise each on its own, or make one of them (default: mix if they hold the same sound, else each)",
+        help="recognise each on its own, or make one of them (default: a text for each talker's channel)",
     )
     parser.add_argument("--reference", type=int, default=0, metavar="N", help="beamform: the channel to follow (0)")
 

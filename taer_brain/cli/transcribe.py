@@ -14,6 +14,7 @@ from taer_brain.evaluation.segments import Segment, as_srt, joined
 from taer_brain.evaluation.transcription import Listener, front_end_options, in_order
 from taer_brain.files import check_output, write_json, write_text
 from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
+from taer_brain.text.writing import as_field
 
 FORMAT_VERSION = 1
 
@@ -70,7 +71,9 @@ def _names_a_file(srt: Path) -> bool:
 
 
 def _record(file: Path, segments: Sequence[Segment]) -> dict[str, Any]:
-    timed = [own._replace(start=round(own.start, 3), end=round(own.end, 3))._asdict() for own in segments]
+    timed = [
+        {"start": round(s.start, 3), "end": round(s.end, 3), "text": s.text, "channel": s.channel} for s in segments
+    ]
     return {"path": str(file), "text": joined(segments), "segments": timed}
 
 
@@ -99,8 +102,8 @@ def run(options: Namespace) -> None:
             failed.append({"path": str(file), "error": str(error)})
             continue
         for channel, segments in transcript.items():
-            name = file if channel is None else f"{file} [channel {channel}]"
-            print(f"{name}\t{joined(segments)}", flush=True)
+            label = "" if channel is None else f" [channel {channel}]"
+            print(f"{as_field(str(file))}{label}\t{joined(segments)}", flush=True)
         segments = in_order(transcript)
         if options.json:
             records.append(_record(file, segments))

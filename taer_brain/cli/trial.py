@@ -9,7 +9,7 @@ from shlex import join
 
 from tqdm import tqdm
 
-from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS
+from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader
 from taer_brain.cli.options import add_model, require_extension, runtime_model
 from taer_brain.cli.recognition import (
     add_channels,
@@ -29,6 +29,7 @@ from taer_brain.evaluation.trial import LIMITS_DB, Trial
 from taer_brain.files import check_output, write_json
 from taer_brain.storage.sources import DEFAULT_MODEL, DRY_MODEL, or_default
 from taer_brain.text.words import WordErrors
+from taer_brain.text.writing import as_field
 
 FORMAT_VERSION = 1
 WITHOUT = "none"
@@ -74,10 +75,13 @@ def _listeners(options: Namespace) -> dict[str, Listener]:
 
 
 def _count(file: Path, text: str, listeners: Mapping[str, Listener]) -> dict[str, WordErrors]:
-    return {
-        name: listener.transcriber.errors(text, joined(in_order(listener.transcribe(file))))
-        for name, listener in listeners.items()
-    }
+    """All settings get the same channels, so that only the cleaning differs between them."""
+    with Reader(file) as reader:
+        talkers = listeners[WITHOUT].talkers(reader)
+        return {
+            name: listener.transcriber.errors(text, joined(in_order(listener.hear(reader, talkers))))
+            for name, listener in listeners.items()
+        }
 
 
 def _require_two(files: Iterable[object]) -> None:
@@ -115,7 +119,7 @@ def run(options: Namespace) -> None:
             left_out[str(file)] = str(error)
             failed += 1
     for name, reason in left_out.items():
-        print(f"left out {name}: {reason}", file=sys.stderr)
+        print(f"left out {as_field(name)}: {reason}", file=sys.stderr)
     _require_two(counted)
 
     errors = {name: [own[name].word_errors for own in counted.values()] for name in listeners}

@@ -53,7 +53,8 @@ def _spellings(pair: Match) -> list[str]:
     """What a table may call a pair, the most telling first."""
     folders = pair.id.split("/")
     endings = ["/".join(folders[first:]) for first in range(len(folders))]
-    return endings + [_composed(file.stem) for file in (pair.estimate, pair.reference) if file]
+    names = endings + [_composed(file.stem) for file in (pair.estimate, pair.reference) if file]
+    return names + [" ".join(name.split()) for name in names]  # a table's cells lose their tabs and line breaks
 
 
 def _composed(name: str) -> str:
@@ -68,7 +69,7 @@ def match(estimates: Path, references: Path | None, extensions: frozenset[str] =
     others = _by_name(references, extensions)
     if estimates.is_file() and references.is_file():
         return [Match(min(own), estimates, references, True)]
-    for pattern in (".*", "[^/]*$", r"fileid_\d+$"):
+    for pattern in ("(?s).*", r"[^/]*\Z", r"fileid_\d+\Z"):
         left, right = (
             {m[0]: f for name, f in files.items() if (m := re.search(pattern, name))} for files in (own, others)
         )

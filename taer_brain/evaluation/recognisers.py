@@ -1,10 +1,12 @@
 """Each kind of recogniser, as a call from up to 30 s of audio to segments of text."""
 
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import torch
 import transformers
 
 from taer_brain.errors import InputError
-from taer_brain.evaluation.segments import Segment, energies, pause
+from taer_brain.evaluation.segments import Segment, energies, is_unspaced, joined, pause
 from taer_brain.framing import RATE
 from taer_brain.storage.sources import SETTINGS_FILE, first_line
 from taer_brain.text.words import Normaliser
@@ -21,8 +23,11 @@ from taer_brain.text.words import Normaliser
 LOOPING_SAMPLES = 6 * RATE
 PROMPT_TOKENS = 4
 LONGEST_WORD_TENTHS = 8
-# Where nobody speaks, Whisper writes "you" or "Thank you for watching!". The chance is its authors' threshold.
-MOST_INVENTED_TOKENS, NO_SPEECH = 6, 0.6
+LONGEST_CHARACTER_TOKENS = 4  # one for each byte
+# Whisper's authors drop a text by these two: the chance that nobody speaks, and its tokens' mean log-probability.
+NO_SPEECH, UNSURE = 0.6, -1.0
+REPETITIVE = 2.4  # their limit on how well a text compresses. The longer a loop, the surer Whisper is of it
+MOST_INVENTED_TOKENS = 6  # it is often sure of "you" or "Thank you for watching!"
 
 
 def check_device(device: str) -> None:
@@ -108,8 +113,30 @@ class CTC(Transformers):
         if not (timed and isinstance(self.tokenizer, transformers.Wav2Vec2CTCTokenizer)):
             return _whole(audio, self.tokenizer.decode(tokens))
         step = len(audio) / RATE / len(tokens)
-        decoded: Any = self.tokenizer.decode(tokens, output_word_offsets=True)
-        return [Segment(w["start_offset"] * step, w["end_offset"] * step, w["word"]) for w in decoded.word_offsets]
+        decoded: Any = self.tokenizer.decode(tokens, output_char_offsets=True)
+        letters = decoded.char_offsets
+        return [
+            Segment(letters[first]["start_offset"] * step, letters[last]["end_offset"] * step, text, attached=attached)
+            for first, last, text, attached in _words([letter["char"] for letter in letters], "".join)
+        ]
+
+
+def _words(tokens: list[Any], decode: Callable[[list[Any]], str]) -> Iterator[tuple[int, int, str, bool]]:
+    """Each word's first and last sounded token, its text, and whether it is attached to the word before.
+
+    In a script without spaces, each token counts as a word, or as many as it takes to spell a character.
+    """
+    cuts = [0]
+    for index in range(1, len(tokens)):
+        before, after = decode(tokens[cuts[-1] : index]), decode(tokens[index : index + LONGEST_CHARACTER_TOKENS])
+        if before.strip() and (after[:1].isspace() or (not before.endswith("\ufffd") and is_unspaced(before, after))):
+            cuts.append(index)
+    for first, stop in pairwise([*cuts, len(tokens)]):
+        # A full stop lasts until the next sentence, so only letters, their parts and digits count.
+        sounded = [index for index in range(first, stop) if re.search(r"[\w\ufffd]", decode([tokens[index]]))]
+        if (text := decode(tokens[first:stop])).strip():
+            span = sounded or [first, stop - 1]
+            yield span[0], span[-1], " ".join(text.split()), first > 0 and not text[0].isspace()
 
 
 class EncoderDecoder(Transformers):
@@ -133,28 +160,33 @@ class EncoderDecoder(Transformers):
         return self.tokenizer.decode(tokens, skip_special_tokens=True, clean_up_tokenization_spaces=False)
 
     def timed_words(self, audio: np.ndarray, tokens: list[int], ends: list[float]) -> list[Segment]:
-        texts = [self.text([token]) for token in tokens]
-        # The first token's end is not known, so it stays with the word that follows.
-        firsts = [0, *(index for index, text in enumerate(texts) if index > 1 and text[:1].isspace())]
         edges, levels = [0.0, *ends], energies(audio)
-        words = []
-        for first, stop in pairwise([*firsts, len(tokens)]):
-            # A full stop lasts until the next sentence, so only letters and digits count.
-            last = max((index for index in range(first, stop) if re.search(r"\w", texts[index])), default=stop - 1)
-            word = Segment(edges[first], edges[last + 1], " ".join(self.text(tokens[first:stop]).split()))
-            words.append(_without_pause(word, levels))
-        return words
+        words = [Segment(edges[a], edges[b + 1], text, attached=own) for a, b, text, own in _words(tokens, self.text)]
+        if len(words) > 1 and words[0].end <= words[0].start:  # the first token's end is not known
+            words[:2] = [words[0]._replace(end=words[1].end, text=joined(words[:2]))]
+        return [_without_pause(word, levels) for word in words]
 
 
 def _without_pause(word: Segment, levels: np.ndarray) -> Segment:
     """An alignment hands each pause to a word beside it. Such a word lies in the loudest part of its span."""
     first = round(10 * word.start)
     span = levels[first : round(10 * word.end)]
-    tenths = max(LONGEST_WORD_TENTHS, len(word.text))  # scripts without spaces have long "words"
+    tenths = max(LONGEST_WORD_TENTHS, len(word.text))
     if len(span) <= tenths:
         return word
     first += int(np.convolve(span, np.ones(tenths), "valid").argmax())
     return word._replace(start=first / 10, end=(first + tenths) / 10)
+
+
+class _Confidence(transformers.LogitsProcessor):
+    """Notes the log-probability of each token that greedy decoding takes."""
+
+    def __init__(self) -> None:
+        self.log_probabilities: list[float] = []
+
+    def __call__(self, input_ids: Any, scores: Any) -> Any:
+        self.log_probabilities.append(float(scores.float().log_softmax(-1).max()))
+        return scores
 
 
 class Whisper(EncoderDecoder):
@@ -171,7 +203,8 @@ class Whisper(EncoderDecoder):
         inputs = self.inputs(audio, return_attention_mask=True)
         # Given features, `generate` encodes them twice: once to tell the language, and once to transcribe.
         encoded = self.model.get_encoder()(inputs["input_features"])
-        options = {"encoder_outputs": encoded, "max_new_tokens": most_tokens}
+        confidence = _Confidence()
+        options = {"encoder_outputs": encoded, "max_new_tokens": most_tokens, "logits_processor": [confidence]}
         if self.language:
             options |= {"language": self.language, "task": "transcribe"}
         if timed and hasattr(self.model.generation_config, "alignment_heads"):
@@ -179,14 +212,20 @@ class Whisper(EncoderDecoder):
             tokens, ends = found["sequences"][0].tolist(), found["token_timestamps"][0].tolist()
         else:
             tokens, ends = self.model.generate(**options)[0].tolist(), []
-        invented = len(tokens) <= MOST_INVENTED_TOKENS and self.chance_of_no_speech(encoded) > NO_SPEECH
-        return ([], []) if invented else (tokens, ends)
+        # A long piece that fills the decoder may hold speech too, and is tried again in halves.
+        loops = _repeats(self.text(tokens)) and (len(tokens) < most_tokens - 1 or len(audio) <= LOOPING_SAMPLES)
+        doubtful = loops or len(tokens) <= MOST_INVENTED_TOKENS or fmean(confidence.log_probabilities) < UNSURE
+        return ([], []) if doubtful and self.chance_of_no_speech(encoded) > NO_SPEECH else (tokens, ends)
 
     def chance_of_no_speech(self, encoded: Any) -> float:
         start = torch.tensor([[self.model.config.decoder_start_token_id]], device=self.model.device)
         chances = self.model(encoder_outputs=encoded, decoder_input_ids=start).logits[0, 0].float().softmax(0)
         # That token has had two names, but always this place.
         return float(chances[self.tokenizer.convert_tokens_to_ids("<|notimestamps|>") - 1])
+
+
+def _repeats(text: str) -> bool:
+    return len(text.encode()) > REPETITIVE * len(zlib.compress(text.encode()))
 
 
 def _is_steady(audio: np.ndarray) -> bool:

@@ -1,7 +1,7 @@
 """A mono model on several channels: each on its own, linked, or mixed to one."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -84,9 +84,9 @@ class Linked(_Joined):
 class Mixed(_Joined):
     """The channels are cleaned before they are mixed, so that a faulty one cannot spoil what the model hears."""
 
-    def __init__(self, lanes: list[Stage], rate: int, weights: Weights) -> None:
+    def __init__(self, lanes: list[Stage], rate: int, weights: Weights, speakers: Sequence[str] | None) -> None:
         super().__init__(lanes, rate, 1)
-        self.downmix, self.weights, self.hops = Downmix(len(lanes)), weights, 0
+        self.downmix, self.weights, self.hops = Downmix(len(lanes), speakers), weights, 0
         self.waiting = Queue(self.heard.held)
 
     def push(self, x: np.ndarray, last: bool) -> np.ndarray:

@@ -55,7 +55,7 @@ def convert(
         rate, channels, _ = reader.header
         protect_inputs([target], [reader.name])
         try:
-            pipeline = Pipeline(model, rate, channels, options, reader.name)
+            pipeline = Pipeline(model, rate, channels, options, reader.name, speakers=reader.speakers)
         except InputError as error:
             raise InputError(f"{reader.name}: {error}") from error
 

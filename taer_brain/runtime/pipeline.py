@@ -2,7 +2,7 @@
 
 import warnings
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
@@ -130,6 +130,7 @@ class Pipeline(Stage):
         name: str = "the audio",
         live: bool = False,
         helper: Callable[[], Model] = load_model,
+        speakers: Sequence[str] | None = None,
     ) -> None:
         options.check(model)
         rate = check_rate(rate)
@@ -145,7 +146,7 @@ class Pipeline(Stage):
             )
         if options.reference >= channels:
             raise InputError(f"there is no channel {options.reference}; choose a reference from 0 to {channels - 1}")
-        self.channels, self.name, self.warned = channels, name, False
+        self.channels, self.speakers, self.name, self.warned = channels, speakers, name, False
         self.separate = options.separate and model.channels == 1
         self.outputs = channels if self.separate else 1
         self.rate, self.loudness = rate, options.loudness
@@ -176,7 +177,7 @@ class Pipeline(Stage):
             return Each([model.start(rate)])
         lanes = [model.start(rate) for _ in range(self.channels)]
         if self.weights is not None:
-            return Mixed(lanes, rate, self.weights)
+            return Mixed(lanes, rate, self.weights, self.speakers)
         if options.channels == "linked":
             return Linked(lanes, rate, fastest_link(helper, rate, self.channels))
         return Each(lanes)

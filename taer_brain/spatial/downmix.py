@@ -1,9 +1,12 @@
 """The weights that mix cleaned channels to one without losing a voice."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from taer_brain.spatial.algebra import TINY
 from taer_brain.spatial.faults import Screen
+from taer_brain.spatial.layout import Layout
 
 MEMORY = 0.95  # 0.2 s
 UNRELATED, ALIKE, OPPOSITE = 0.3, 0.6, -0.9  # correlations
@@ -14,11 +17,11 @@ LEADING = 0.1  # of the loudest channel's power
 class Downmix:
     """Channels with the same voice are averaged, and different voices are added, so each keeps its level.
 
-    An inverted channel is turned over, and a faulty one left out.
+    An inverted channel is turned over, and a faulty one left out, as is the bass channel among `speakers`.
     """
 
-    def __init__(self, channels: int) -> None:
-        self.screen = Screen(channels)
+    def __init__(self, channels: int, speakers: Sequence[str] | None = None) -> None:
+        self.screen, self.layout = Screen(channels), Layout(speakers)
         self.products = np.zeros((channels, channels))
         self.signs, self.weights = np.ones(channels), np.full(channels, 1 / channels)
 
@@ -26,6 +29,9 @@ class Downmix:
         """A hop of (samples, channels), before and after cleaning -> the weights at its start and at its end."""
         self.screen.learn(x, y)
         usable = ~self.screen.judge(x).noisy
+        self.layout.learn(x, y)
+        if self.layout.bass is not None:
+            usable[self.layout.bass] = False
         signed = y * self.signs * usable
         self.products *= MEMORY
         self._add(signed.T @ signed)

@@ -1,5 +1,6 @@
 """`taer transcribe`, with a recogniser that tells where the sound is. tests/evaluation has the real ones."""
 
+import csv
 import json
 import tracemalloc
 
@@ -10,11 +11,12 @@ import pytest
 from taer_brain import enhance_for_asr
 from taer_brain.audio.reading import resample
 from taer_brain.cli import recognition
+from taer_brain.corpora import demo
 from taer_brain.evaluation.asr import Segment, Transcriber
-from taer_brain.evaluation.segments import as_srt, energies, phrases
+from taer_brain.evaluation.segments import as_srt, energies, joined, phrases
 from taer_brain.evaluation.transcription import Listener
 from taer_brain.runtime import load_model
-from tests.support import hiss, write
+from tests.support import ROOT, hiss, with_layout, write
 
 
 def loud_part(audio, timed):
@@ -46,6 +48,43 @@ def test_stereo_of_one_sound_gives_one_text_unless_asked(transcribe, tmp_path, n
     path = write(tmp_path / "room.wav", np.stack([noisy, np.roll(noisy, 8) / 3], 1)[:24000])
     assert transcribe(path) == (0, f"{path}\tdéjà vu\n")
     assert transcribe(path, "--channels", "each")[1].count("[channel ") == 2
+
+
+def test_the_json_is_that_of_version_1(transcribe, tmp_path, monkeypatch):
+    """The file is release 0.3.0's, of the same inputs."""
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "in/broken.wav", "")
+    speech = next(demo.utterances("john"))[1][:32000]
+    write(tmp_path / "in/mono.wav", speech)
+    write(tmp_path / "in/call.wav", np.c_[np.pad(speech, (32000, 0)), np.pad(speech, (0, 32000))])
+    transcribe("in", "--json", "t.json", "--max-attenuation", 0)
+    assert (tmp_path / "t.json").read_bytes() == (ROOT / "tests/evaluation/stored/transcripts_1.json").read_bytes()
+
+
+def test_a_film_has_one_text_on_the_clock_of_its_picture(transcribe, tmp_path, clean):
+    x = clean[:32000, None] * [0.15, 0.15, 1, 0, 0, 0] + hiss(32000, 6) * [0.1, 0.1, 0.03, 0, 0.1, 0.1]
+    path = with_layout(tmp_path / "film.mkv", x, "5.1", start=4, picture=True)
+    assert transcribe(path, "--json", tmp_path / "t.json")[1].startswith(f"{path}\tdéjà vu\n")
+    (segment,) = json.loads((tmp_path / "t.json").read_text())["files"][0]["segments"]
+    assert (segment["start"], segment["end"]) == pytest.approx((4, 6), abs=0.25)
+
+
+@pytest.mark.parametrize("name", ["a\tb", "a\nb", "a\rb", "a\u2028b"])
+def test_a_name_stays_whole_in_one_field(transcribe, taer, tmp_path, clean, name):
+    path = write(tmp_path / f"in/{name}.wav", clean[:16000])
+    (line,) = transcribe(path.parent)[1].splitlines()
+    quoted, text = line.split("\t")
+    assert (json.loads(quoted), text) == (str(path), "déjà vu")
+    pairs = ["--estimate", path.parent, "--reference", path.parent]
+    assert taer("evaluate", *pairs, "--metrics", "si_snr", "--csv", tmp_path / "s.csv")[0] == 0
+    with (tmp_path / "s.csv").open(encoding="utf-8", newline="") as file:
+        assert [row["id"] for row in csv.DictReader(file)] == [name]
+
+
+def test_a_long_clause_without_spaces_is_cut_to_fit_and_gains_none():
+    words = [Segment(n / 10, (n + 1) / 10, "\u8a71", attached=n > 0) for n in range(60)]
+    assert [len(phrase.text) for phrase in phrases(words)] == [41, 19]
+    assert joined(phrases(words)) == 60 * "\u8a71"
 
 
 def test_the_recogniser_hears_what_the_function_gives(taer, tmp_path, monkeypatch, noisy):

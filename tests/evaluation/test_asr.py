@@ -2,7 +2,7 @@
 
 import re
 import string
-from itertools import islice
+from itertools import chain, islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,11 +12,14 @@ import torch
 from speechbrain.decoders.ctc import ctc_greedy_decode
 
 from examples import asr_speechbrain, asr_transformers
-from taer_brain import InputError, ModelError
+from taer_brain import InputError, ModelError, enhance_for_asr
 from taer_brain.corpora import demo
 from taer_brain.evaluation import recognisers
 from taer_brain.evaluation.asr import CHALLENGE_MODEL, load_transcriber
 from taer_brain.evaluation.segments import cut_at_pauses, joined, phrases
+from taer_brain.evaluation.transcription import Listener
+from taer_brain.runtime import load_model
+from taer_brain.simulation.augment import unit
 from taer_brain.text.words import count_errors
 from tests.support import hiss, write
 
@@ -130,6 +133,58 @@ def test_phrases_are_timed_where_they_are_spoken(request, kind):
     found = phrases(request.getfixturevalue(kind).listen([track + hiss(len(track)) / 50], timed=True))
     assert [time for phrase in found for time in phrase[:2]] == pytest.approx(edges, abs=0.6)
     assert wer(" ".join(texts), joined(found)) <= 0.25
+
+
+def test_chinese_phrases_span_the_speech_and_end_with_its_clauses(whisper):
+    clauses = ["今天早上下了很大的雨\uff0c", "所以我們都沒有出門。", "餛飩已經煮好了"]
+    recogniser = whisper.recognise
+    tokens = [recogniser.tokenizer.encode(clause, add_special_tokens=False) for clause in clauses]
+    ends = np.concatenate([np.linspace(3 * n, 3 * n + 3, len(own) + 1)[1:] for n, own in enumerate(tokens)])
+    found = phrases(recogniser.timed_words(hiss(9 * 16000), list(chain(*tokens)), ends.tolist()))
+    assert [phrase.text for phrase in found] == clauses
+    assert [time for phrase in found for time in phrase[:2]] == pytest.approx([0, 3, 3, 6, 6, 9], abs=0.5)
+    assert joined(found) == "".join(clauses)
+
+
+@pytest.mark.parametrize(
+    ("text", "chance", "no_speech", "kept"),
+    [
+        (" and then we all went down to the river again", 0.2, 0.7, False),
+        (" and then we all went down to the river again", 0.9, 0.7, True),
+        (" and then we all went down to the river again", 0.2, 0.5, True),
+        (" oh no" * 30, 0.9, 0.7, False),
+    ],
+)
+def test_whisper_drops_a_sentence_by_its_authors_rule(whisper, monkeypatch, clean, text, chance, no_speech, kept):
+    recogniser = whisper.recognise
+    tokens = recogniser.tokenizer.encode(text, add_special_tokens=False)
+
+    def generate(logits_processor, **_):
+        logits_processor[0](None, torch.tensor([[chance, *[(1 - chance) / 9] * 9]]).log())
+        return torch.tensor([tokens])
+
+    monkeypatch.setattr(recogniser.model, "generate", generate)
+    monkeypatch.setattr(recogniser, "chance_of_no_speech", lambda _: no_speech)
+    assert whisper(clean) == text.strip() * kept
+
+
+def test_the_front_end_lowers_the_wer_in_noise(wav2vec2):
+    errors = np.zeros(2, int)
+    for voice in demo.VOICES:
+        for number, audio, text in demo.utterances(voice, 2):
+            noisy = audio + 0.7 * audio.std() * unit(hiss(len(audio), seed=number))
+            errors += [count_errors(text, wav2vec2(x)).word_errors for x in (noisy, enhance_for_asr(noisy))]
+    assert errors[0] >= 20
+    assert errors[1] <= 0.8 * errors[0]
+
+
+def test_two_microphones_that_hear_each_other_give_each_word_once(wav2vec2, tmp_path):
+    (_, one, first), (_, two, second) = next(demo.utterances("john")), list(demo.utterances("cori", 2))[1]
+    own = np.c_[np.pad(one, (0, len(two))), np.pad(two, (len(one), 0))]
+    path = write(tmp_path / "talk.wav", own + 0.2 * np.roll(own[:, ::-1], 70, 0) + hiss(*own.shape) / 200)
+    transcript = Listener(wav2vec2, load_model("taerband-offline")).transcribe(path)
+    assert wer(first, joined(transcript[0])) <= 0.25
+    assert wer(second, joined(transcript[1])) <= 0.25
 
 
 def test_long_audio_is_cut_in_a_pause():

@@ -86,6 +86,20 @@ def test_trial_says_when_nothing_is_shown_to_help(trial):
     assert "No setting is shown to help" in printed
 
 
+def test_trial_counts_bleed_in_no_row(taer, tmp_path, monkeypatch, clean):
+    def halves(audio, timed):
+        return [Segment(n, n + 1, "ab"[n]) for n, half in enumerate(np.split(audio, 2)) if level_db(half) > -55]
+
+    monkeypatch.setattr(recognition, "load_transcriber", lambda *_, **__: Transcriber(halves))
+    own = np.c_[np.pad(clean[:24000], (0, 40000)), np.pad(clean[-24000:], (40000, 0))]
+    for name in "12":
+        write(tmp_path / f"{name}.wav", own + 0.2 * own[:, ::-1])
+        write(tmp_path / f"{name}.txt", "a b")
+    flags = [tmp_path, "--model", "taerband", "--max-attenuation", 12]
+    assert taer("trial", *flags)[1].count("| 0.0 ") == 2
+    assert taer("trial", *flags, "--channels", "each")[1].count("| 100.0 ") == 2
+
+
 @pytest.mark.parametrize(
     ("flags", "message"), [(["--max-attenuation", -1], "zero or more"), (["--text-column", 2], "is a folder")]
 )
