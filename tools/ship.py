@@ -1,27 +1,23 @@
-"""Make a run's model a shipped one: python tools/ship.py RUN/model NAME. The card is kept, and needs new figures."""
+"""Make a run's model a shipped one. Its card is kept, and needs new figures."""
 
-import sys
+from argparse import ArgumentParser
 from pathlib import Path
 
-from taer_brain.export.shipping import save_runtime_files
-from taer_brain.models import TaErBand
-from taer_brain.models.cost import describe
-from taer_brain.storage import folder as storage
-from taer_brain.storage.facts import write_facts
-from taer_brain.storage.sources import CARD_FILE, DEFAULT_MODEL, SHIPPED
+from taer_brain.errors import TaErError
+from taer_brain.export.shipping import ship
+from taer_brain.storage.sources import DEFAULT_MODEL, SHIPPED, shipped_names
 
 
 def main() -> None:
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    source, target = Path(sys.argv[1]), SHIPPED / (sys.argv[2] if len(sys.argv) == 3 else DEFAULT_MODEL)
-    model, blueprint, _ = storage.load(source)
-    card = target / CARD_FILE if (target / CARD_FILE).exists() else source / CARD_FILE
-    light = isinstance(model, TaErBand)  # the paper's models are large, and run through torch
-    storage.save(target, model, blueprint, card.read_text(encoding="utf-8"), half=not light)
-    if light:
-        save_runtime_files(model, target)
-    write_facts(target, [describe(model, order) for order in range(model.order + 1)])
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("source", type=Path, metavar="RUN/model")
+    parser.add_argument("name", nargs="?", default=DEFAULT_MODEL, help="of the shipped folder (%(default)s)")
+    parser.add_argument("--top-band", choices=shipped_names(), help="take this model's gains above 8 kHz")
+    options = parser.parse_args()
+    try:
+        ship(options.source, SHIPPED / options.name, options.top_band and SHIPPED / options.top_band)
+    except TaErError as error:
+        parser.exit(1, f"error: {error}\n")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class Eager(Model):
 
     def start(self, rate: int = RATE) -> Stage:
         if not self.causal:
-            return Windows(partial(self.whole, rate=rate), rate=rate)
+            return Windows(partial(self.whole, rate=rate), overlap_seconds=self.model.overlap_seconds, rate=rate)
         if not keeps_its_past(self.model, self.order):
             return _AllAtOnce(partial(self.whole, rate=rate))
         return Hops(EagerSteps(self, rate // FRAMES_PER_SECOND), self.channels)

@@ -1,5 +1,6 @@
 """Our graphs in ONNX Runtime. This knows no architecture: rate, hop, delay and state come from the graph."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 import onnxruntime as ort
 
+from taer_brain.engines.metadata import metadata
 from taer_brain.engines.stages import CANNOT_AMEND, Hops, Model, Stage, Steps, Windows
 from taer_brain.errors import ModelError, check_order
-from taer_brain.framing import RATE
+from taer_brain.framing import OVERLAP_SECONDS, RATE, WINDOW_SECONDS
 from taer_brain.storage.sources import first_line
 
 # Version 1 is at 16 kHz. Version 2 adds the other rates.
@@ -18,50 +20,30 @@ AUDIO, ORDER, ENHANCED = "audio", "order", "enhanced"
 STATES = {"state": np.float32, "state64": np.float64}
 SPEECH_INDEX = "speech_state_index"
 LAST_HOP_INDEX = "last_hop_state_index"  # where the state holds the hop that starts the next frame
+OVERLAP = "overlap_samples"  # of the windows of a long file
 LOWEST_RATE = 8000
 
 
-class Graph(Model):
-    """One graph, at one rate. Those of the shipped models take the order as an input, and some look ahead."""
+class _Stated(Model):
+    """What a graph says of itself. Reading that takes a hundredth of the time that opening the graph does."""
 
     engine = "ONNX Runtime"
 
-    def __init__(self, source: Path | bytes, threads: int = 1, order: int | None = None) -> None:
+    def __init__(self, source: Path | bytes) -> None:
         self.name = str(source) if isinstance(source, Path) else "the graph"
-        self.reload = Graph, (source.absolute() if isinstance(source, Path) else source, threads, order)
-        self.session = self._open(source, threads)
-        self.facts = {"causal": "1", "beams": "0", **self.session.get_modelmeta().custom_metadata_map}
+        try:
+            stated = metadata(source.read_bytes() if isinstance(source, Path) else source)
+        except (OSError, ValueError) as error:
+            raise self.unreadable(error) from error
+        self.facts = {"causal": "1", "beams": "0", **stated}
         if self.count("taer_format_version") > FORMAT_VERSION:
             raise ModelError(f"{self.name} has a newer format than this release reads; upgrade taer-brain")
-        inputs = {entry.name: entry.shape for entry in self.session.get_inputs()}
-        if AUDIO not in inputs:
-            raise ModelError(f"{self.name} is a part of a model; name its folder, or use `taer export`")
-        self.sizes = {name: shape[0] for name, shape in inputs.items() if name in STATES}
-        self.channels, self.inputs = self.count("channels", 1), inputs[AUDIO][1]
+        self.channels, self.order = self.count("channels", 1), self.count("order")
         self.causal, self.beams = bool(self.count("causal")), self.count("beams")
-        self.rates = (self.count("sample_rate", LOWEST_RATE),)
-        self.hop, self.delay = self.count("hop_samples", 1), self.count("delay_samples")
-        self.latency = (self.hop + self.delay) / self.rates[0]
         self.detects_speech = SPEECH_INDEX in self.facts
-        self.speech_index = self.count(SPEECH_INDEX) if self.detects_speech else 0
 
-        highest = self.count("order")
-        if ORDER not in inputs and order not in (None, highest):
-            raise ModelError(f"{self.name} is fixed at order {highest}; export another with `taer export --order`")
-        check_order(order, highest)
-        self.order = highest if order is None else order
-        self.settings = {ORDER: np.array([self.order], np.int64)} if ORDER in inputs else {}
-
-    def _open(self, source: Path | bytes, threads: int) -> ort.InferenceSession:
-        options = ort.SessionOptions()
-        options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
-        options.log_severity_level = 3
-        # The last level only rearranges the data of convolutions on many channels, which we do not have.
-        options.graph_optimization_level = ort.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
-        try:
-            return ort.InferenceSession(source, options, ["CPUExecutionProvider"])
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise ModelError(f"{self.name} cannot be loaded ({first_line(error)}); export or copy it again") from error
+    def unreadable(self, error: Exception) -> ModelError:
+        return ModelError(f"{self.name} cannot be loaded ({first_line(error)}); export or copy it again")
 
     def count(self, fact: str, least: int = 0) -> int:
         text = self.facts.get(fact, "")
@@ -69,10 +51,51 @@ class Graph(Model):
             raise ModelError(f"{self.name} is not a TaEr graph, as it states no {fact}; make one with `taer export`")
         return int(text)
 
+    def cut(self, order: int | None) -> None:
+        check_order(order, self.order)
+        self.order = self.order if order is None else order
+
+
+class Graph(_Stated):
+    """One graph, at one rate. Those of the shipped models take the order as an input."""
+
+    def __init__(self, source: Path | bytes, threads: int = 1, order: int | None = None) -> None:
+        super().__init__(source)
+        self.reload = Graph, (source.absolute() if isinstance(source, Path) else source, threads, order)
+        self.session = self._open(source, threads)
+        inputs = {entry.name: entry.shape for entry in self.session.get_inputs()}
+        if AUDIO not in inputs:
+            raise ModelError(f"{self.name} is a part of a model; name its folder, or use `taer export`")
+        self.sizes = {name: shape[0] for name, shape in inputs.items() if name in STATES}
+        self.inputs = inputs[AUDIO][1]
+        rate = self.count("sample_rate", LOWEST_RATE)
+        self.rates, self.hop, self.delay = (rate,), self.count("hop_samples", 1), self.count("delay_samples")
+        self.latency = (self.hop + self.delay) / rate
+        self.overlap_seconds = self.count(OVERLAP, 1) / rate if OVERLAP in self.facts else OVERLAP_SECONDS
+        if self.overlap_seconds > WINDOW_SECONDS / 2:
+            raise ModelError(f"{self.name} states an overlap of more than half a window; export it again")
+        self.speech_index = self.count(SPEECH_INDEX) if self.detects_speech else 0
+        if ORDER not in inputs and order not in (None, self.order):
+            raise ModelError(f"{self.name} is fixed at order {self.order}; export another with `taer export --order`")
+        self.cut(order)
+        self.settings = {ORDER: np.array([self.order], np.int64)} if ORDER in inputs else {}
+
+    def _open(self, source: Path | bytes, threads: int) -> ort.InferenceSession:
+        options, levels = ort.SessionOptions(), ort.GraphOptimizationLevel
+        options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
+        options.log_severity_level = 3
+        # The last level rearranges the data of convolutions, which pays on a window and not on a hop.
+        options.graph_optimization_level = levels.ORT_ENABLE_EXTENDED if self.causal else levels.ORT_ENABLE_ALL
+        options.enable_mem_pattern = self.causal  # a plan for each length of window would take its memory twice
+        try:
+            return ort.InferenceSession(source, options, ["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no narrower base
+            raise self.unreadable(error) from error
+
     def start(self, rate: int = RATE) -> Stage:
         if self.causal:
             return Hops(GraphSteps(self), self.channels)
-        return Windows(self.one_pass, rate=self.rates[0])
+        return Windows(self.one_pass, overlap_seconds=self.overlap_seconds, rate=self.rates[0])
 
     def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
         return Hops(GraphSteps(self), self.inputs, most_hops=len(x) + 1).push(x, True)
@@ -99,26 +122,25 @@ class GraphSteps(Steps):
         self.states["state"][start : start + self.hop] += change
 
 
-class Graphs(Model):
-    """A model with a graph for each rate. `source` gives that graph, when the first signal at its rate starts."""
-
-    engine = Graph.engine
+class Graphs(_Stated):
+    """A model with a graph for each rate. Each is opened when the first signal at its rate starts."""
 
     def __init__(
         self, source: Callable[[int], Path | bytes], rates: tuple[int, ...], threads: int = 1, order: int | None = None
     ) -> None:
         self.rates, self._source, self._options = rates, source, (threads, order)
+        self._first = source(RATE)
+        super().__init__(self._first)
+        self.cut(order)
         self._graphs: dict[int, Graph] = {}
-        first = self.graph(RATE)
-        self.channels, self.causal, self.order = first.channels, first.causal, first.order
-        self.beams, self.detects_speech = first.beams, first.detects_speech
+        self._opening = threading.Lock()
 
     def graph(self, rate: int) -> Graph:
-        if rate not in self._graphs:
-            graph = Graph(self._source(rate), *self._options)
-            graph.reload = Graphs.graph, (self, rate)
-            self._graphs.setdefault(rate, graph)
-        return self._graphs[rate]
+        with self._opening:
+            if rate not in self._graphs:
+                self._graphs[rate] = Graph(self._first if rate == RATE else self._source(rate), *self._options)
+                self._graphs[rate].reload = Graphs.graph, (self, rate)
+            return self._graphs[rate]
 
     def start(self, rate: int = RATE) -> Stage:
         return self.graph(rate).start(rate)

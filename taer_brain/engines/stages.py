@@ -7,12 +7,10 @@ from typing import Any, Self, SupportsIndex
 import numpy as np
 
 from taer_brain.errors import ModelError
-from taer_brain.framing import HOP, RATE
+from taer_brain.framing import HOP, OVERLAP_SECONDS, RATE, WINDOW_SECONDS
 
 # Longer calls leave the cache and gain nothing.
 MOST_HOPS_PER_CALL = 64
-# What a model that looks ahead sees at a time.
-WINDOW_SECONDS, OVERLAP_SECONDS = 12.0, 2.0
 CANNOT_AMEND = "this graph cannot follow a live array; export it again with this release, or name the model's folder"
 NOTHING = np.zeros(0, np.float32)
 

@@ -4,11 +4,22 @@ import onnx
 import torch
 from torch import Tensor, nn
 
-from taer_brain.engines.graph import AUDIO, ENHANCED, FORMAT_VERSION, LAST_HOP_INDEX, ORDER, SPEECH_INDEX, Graph
+from taer_brain.engines.graph import (
+    AUDIO,
+    ENHANCED,
+    FORMAT_VERSION,
+    LAST_HOP_INDEX,
+    ORDER,
+    OVERLAP,
+    SPEECH_INDEX,
+    Graph,
+)
 from taer_brain.errors import ModelError, check_order
+from taer_brain.export.planar import in_planes
 from taer_brain.export.tracing import require_streaming, trace, verify
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
 from taer_brain.models import State, TaylorNet
+from taer_brain.models.plain import WaveformModel
 
 # Counts travel as float64, which holds them exactly and which every language has.
 _VECTORS = {torch.float32: "state", torch.float64: "state64", torch.int64: "state64"}
@@ -66,8 +77,8 @@ class _Flat(nn.Module):
 
 def to_onnx(model: TaylorNet, order: int | None = None, rate: int = RATE) -> onnx.ModelProto:
     """Fails unless the graph agrees with torch, at several block sizes."""
-    if not model.causal:
-        raise ModelError("a non-causal model has no streaming graph; use its folder, or train with --causal True")
+    if isinstance(model, WaveformModel):
+        raise ModelError("a plain torch module has no graph of ours; use its folder, or torch.onnx.export")
     check_order(order, model.order)
     return _graph(model, model.order if order is None else order, rate)
 
@@ -76,17 +87,17 @@ def graph_bytes(model: TaylorNet, order: int | None, rate: int) -> bytes:
     return to_onnx(model, order, rate).SerializeToString()
 
 
-def with_free_order(model: TaylorNet, rate: int) -> onnx.ModelProto:
-    """For the shipped models. It works out every order, and sums those up to its input. It may look ahead."""
-    return _graph(model, None, rate)
+def with_free_order(model: TaylorNet, rate: int, fold_weights: bool = True) -> onnx.ModelProto:
+    """For the shipped models. It works out every order, and sums those up to its input."""
+    return _graph(model, None if model.order else 0, rate, fold_weights)
 
 
-def _graph(model: TaylorNet, order: int | None, rate: int) -> onnx.ModelProto:
+def _graph(model: TaylorNet, order: int | None, rate: int, fold_weights: bool = True) -> onnx.ModelProto:
     model.check_rate(rate)
     hop, highest = rate // FRAMES_PER_SECOND, model.order if order is None else order
     if model.causal:
         require_streaming(model, highest)
-    flat = _Flat(model, order, hop)
+    flat = _Flat(model if model.causal else in_planes(model), order, hop)
     facts: dict[str, object] = {
         "taer_format_version": FORMAT_VERSION,
         "model": type(model).__name__,
@@ -98,11 +109,11 @@ def _graph(model: TaylorNet, order: int | None, rate: int) -> onnx.ModelProto:
         LAST_HOP_INDEX: flat.last_hop_index,
     }
     if not model.causal:
-        facts |= {"causal": 0, "beams": model.beams}
+        facts |= {"causal": 0, "beams": model.beams, OVERLAP: round(model.overlap_seconds * rate)}
     if model.detector is not None:
         facts[SPEECH_INDEX] = flat.size("state") - 1
     examples = [flat.example(hops) for hops in (3, 2, 5)]
     outputs = [ENHANCED, *(f"next_{name}" for name in flat.groups)]
-    proto = trace(flat, examples, outputs, {AUDIO: {0: "samples"}, ENHANCED: {0: "samples"}}, facts)
+    proto = trace(flat, examples, outputs, {AUDIO: {0: "samples"}, ENHANCED: {0: "samples"}}, facts, fold_weights)
     verify(Graph(proto.SerializeToString()), model, rate)
     return proto

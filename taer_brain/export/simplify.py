@@ -21,12 +21,18 @@ def simplify(proto: onnx.ModelProto, feeds: Sequence[Feed]) -> onnx.ModelProto:
     graph, values = proto.graph, _probe(proto, feeds)
     origin: dict[str, str] = {}  # of each reshaped tensor: a chain of reshapes needs only its last link
     varying = {entry.name for entry in graph.input}  # tensors that depend on an input's values
-    kept = []
+    constants, kept = {tensor.name for tensor in graph.initializer}, []
     for node in graph.node:
         name, runs = node.output[0], values[node.output[0]]
         if node.op_type != "Shape" and varying.intersection(node.input):
             varying.update(node.output)
         if node.op_type == "Constant" or (name not in varying and len(node.output) == 1 and _fixed_size(runs)):
+            graph.initializer.append(numpy_helper.from_array(runs[0], name))
+            continue
+        if node.op_type == "Cast" and node.input[0] in values and values[node.input[0]][0].dtype == runs[0].dtype:
+            node = helper.make_node("Identity", node.input, [name], node.name)
+        if node.op_type in _RESHAPES and node.input[0] in constants and len(set(_shapes(runs))) == 1:
+            constants.add(name)
             graph.initializer.append(numpy_helper.from_array(runs[0], name))
             continue
         if node.op_type in _RESHAPES:
@@ -39,7 +45,19 @@ def simplify(proto: onnx.ModelProto, feeds: Sequence[Feed]) -> onnx.ModelProto:
                 graph.initializer.append(numpy_helper.from_array(shape, f"{name}/shape"))
                 node = helper.make_node("Reshape", [source, f"{name}/shape"], [name], node.name)
         kept.append(node)
-    return _pruned(proto, kept)
+    return _pruned(proto, _without_identities(kept, {output.name for output in graph.output}))
+
+
+def _without_identities(nodes: Sequence[onnx.NodeProto], outputs: set[str]) -> list[onnx.NodeProto]:
+    """ONNX Runtime drops them too, but on each load. A branch's own graph may name one, and then all stay."""
+    if any(attribute.HasField("g") for node in nodes for attribute in node.attribute):
+        return list(nodes)
+    same: dict[str, str] = {}
+    for node in nodes:
+        node.input[:] = [same.get(name, name) for name in node.input]
+        if node.op_type == "Identity" and node.output[0] not in outputs:
+            same[node.output[0]] = node.input[0]
+    return [node for node in nodes if node.output[0] not in same]
 
 
 def _fixed_size(runs: Runs) -> bool:

@@ -30,8 +30,12 @@ def trace(
     outputs: Sequence[str],
     free_axes: Mapping[str, Mapping[int, str]],
     facts: Mapping[str, object],
+    fold_weights: bool,
 ) -> onnx.ModelProto:
-    """The examples differ in the length of each free axis, which shows `simplify` the sizes that never change."""
+    """The examples differ in the length of each free axis, which shows `simplify` the sizes that never change.
+
+    Without `fold_weights` the graph holds each parameter as the model does, and rearranges it when it loads.
+    """
     file = io.BytesIO()
     with torch.no_grad(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the tracer warns of every shape that it reads; `verify` decides
@@ -44,6 +48,7 @@ def trace(
                 output_names=outputs,
                 dynamic_axes=free_axes,
                 opset_version=OPSET,
+                do_constant_folding=fold_weights,
                 dynamo=False,  # the newer exporter fixes the time axis at the example's length
             )
         except RuntimeError as error:

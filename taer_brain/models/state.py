@@ -52,8 +52,9 @@ class State(dict[tuple[nn.Module, str], Tensor]):
         """(time, batch, ...) -> (time, batch, 1, ...): one for real frames, zero for padding."""
         real = self._masks.get((*x.shape[:2], x.dtype))
         if real is None:
-            time = torch.arange(len(x), device=x.device)[:, None].expand(x.shape[:2])
-            real = (time < (len(x) if self.frames is None else self.frames)).to(x.dtype)
+            # `len` would fix an exported graph at one length.
+            time = torch.arange(x.shape[0], device=x.device)[:, None].expand(x.shape[:2])
+            real = (time < (x.shape[0] if self.frames is None else self.frames)).to(x.dtype)
             self._masks[(*x.shape[:2], x.dtype)] = real
         return real.reshape(*real.shape, *[1] * (x.dim() - 2))
 

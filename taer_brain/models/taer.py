@@ -52,6 +52,8 @@ class TaEr(TaylorNet):
     `zero_order` replaces the zero-order module, and `surrogate` makes one module per order; see `TaylorNet`.
     """
 
+    overlap_seconds = 0.5  # more gains nothing that can be measured
+
     def __init__(
         self,
         order: int = 3,

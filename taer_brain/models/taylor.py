@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError, check_order
-from taer_brain.framing import BINS, FRAMES_PER_SECOND, FULL_BAND_RATES, FULL_BINS, HOP, RATE
+from taer_brain.framing import BINS, FRAMES_PER_SECOND, FULL_BAND_RATES, FULL_BINS, HOP, OVERLAP_SECONDS, RATE
 from taer_brain.models.beam import steer
 from taer_brain.models.state import State
 from taer_brain.models.stft import STFT, Level, compress, expand, frame_count, to_hops
@@ -57,6 +57,7 @@ class TaylorNet(nn.Module):
     """
 
     beams = 0  # above zero, it hears its channels through spatial filters, and so takes any number
+    overlap_seconds = OVERLAP_SECONDS  # of the windows of a long file, if it is not causal
 
     def __init__(
         self,

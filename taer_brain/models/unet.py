@@ -68,7 +68,7 @@ class FrequencyConv(nn.Module):
     def forward(self, x: Tensor, state: State) -> Tensor:
         kernel = self.conv.weight
         if self.two_frames:
-            x, kernel = self._with_second_frame(x, state), self._kernel_over_two_frames()
+            x, kernel = self._with_second_frame(x, state), self.kernel_over_two_frames()
         image = x.permute(0, 3, 1, 2)
         if self.up:
             y = nn.functional.conv_transpose2d(image, kernel, stride=(1, 2), padding=(int(self.two_frames), 0))
@@ -84,7 +84,7 @@ class FrequencyConv(nn.Module):
         state[self, "past"] = last
         return torch.cat([past.transpose(0, 1).to(x.dtype), x], 1)
 
-    def _kernel_over_two_frames(self) -> Tensor:
+    def kernel_over_two_frames(self) -> Tensor:
         """The weights hold the earlier frame's inputs first."""
         earlier, later = self.conv.weight.chunk(2, 0 if self.up else 1)
         return torch.cat([later, earlier] if self.up else [earlier, later], 2)

@@ -5,11 +5,15 @@ import pytest
 import torch
 from torch import nn
 
-from taer_brain import ModelError
+from taer_brain import InputError, ModelError
+from taer_brain.engines.eager import Eager
 from taer_brain.export.graphs import to_onnx
+from taer_brain.export.planar import in_planes
 from taer_brain.models import TaErLite
+from taer_brain.models.plain import WaveformModel
 from taer_brain.runtime import Stream, enhance, load_model
-from tests.support import LIVE, hiss, save_model
+from taer_brain.storage.sources import SHIPPED
+from tests.support import LIVE, error_db, hiss, save_model, stirred
 
 
 @pytest.mark.parametrize(
@@ -43,16 +47,46 @@ def test_a_graph_that_disagrees_with_torch_is_not_kept():
         to_onnx(TaErLite(order=1, surrogate=Branching).eval())
 
 
-def test_a_non_causal_model_does_not_export(taer, tmp_path):
-    save_model(tmp_path / "model", causal=False)
-    status, printed = taer("export", tmp_path / "model", "-o", tmp_path / "graph.onnx")
-    assert status == 1
-    assert "--causal True" in printed
-    assert not (tmp_path / "graph.onnx").exists()
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("TaEr", {"order": 1, "channels": 2, "filter_and_sum": True, "separate_encoder": True, "unet_blocks": False}),
+        ("TaEr", {"order": 0, "backbone": "conformer", "activation": "elu"}),
+        ("TaErLite", {"order": 1}),
+        ("TaErBand", {"both_ways": True, "look_ahead": 1}),
+    ],
+)
+def test_a_non_causal_graph_cleans_a_signal_like_torch(taer, tmp_path, name, settings):
+    model = save_model(tmp_path / "model", name, causal=name == "TaErBand", **settings)
+    assert taer("export", tmp_path / "model", "-o", tmp_path / "graph.onnx")[0] == 0
+    for samples in (1, 4321):
+        x = hiss(samples, model.channels)
+        assert error_db(enhance(x, model=tmp_path / "graph.onnx"), enhance(x, model=Eager(model))) < -60
+    assert load_model(tmp_path / "graph.onnx").start().overlap == Eager(model).start().overlap
+    with pytest.raises(InputError, match="cannot stream"):
+        Stream(model=tmp_path / "graph.onnx")
 
 
-def test_a_file_that_is_no_graph_is_named(tmp_path):
-    (tmp_path / "graph.onnx").write_text("not a graph")
+@pytest.mark.parametrize("settings", [{"centred": True}, {"activation": "elu"}])
+@torch.no_grad()
+def test_planes_give_what_the_model_gives(settings):
+    model = stirred("TaEr", order=1, causal=False, mask_orders=True, phase_input=True, **settings)
+    for name, parameter in model.named_parameters():
+        if name.endswith("0.activation.slope"):
+            parameter[0] = 1.5  # which a maximum would get wrong
+    x = torch.from_numpy(hiss(1, 1600))
+    assert error_db(in_planes(model)(x).numpy(), model(x).numpy()) < -70
+
+
+def test_a_plain_module_does_not_export():
+    with pytest.raises(ModelError, match="plain torch module"):
+        to_onnx(WaveformModel(nn.Identity(), 1))
+
+
+@pytest.mark.parametrize("length", [None, 1, 30000])
+def test_a_file_that_is_no_whole_graph_is_named(tmp_path, length):
+    content = (SHIPPED / LIVE / "graph-16000.onnx").read_bytes()[:length] if length else b"not a graph"
+    (tmp_path / "graph.onnx").write_bytes(content)
     with pytest.raises(ModelError, match=r"graph\.onnx cannot be loaded"):
         load_model(tmp_path / "graph.onnx")
 
