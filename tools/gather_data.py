@@ -1,11 +1,13 @@
 """Sort public speech and noise into the folders that the shipped models train on, one folder per kind.
 
-python tools/gather_data.py OUT CHECKOUTS NOISE
+python tools/gather_data.py OUT CHECKOUTS
 
-CHECKOUTS holds the repositories that tools/rebuild.sh clones. NOISE holds events/<class>/<fold>-*.ogg (ESC-50) and
-scenes/*.ogg. OUT gets speech/{train,valid} and noise/{train,valid,test}, as links.
+CHECKOUTS holds the repositories that tools/rebuild.sh clones. OUT gets speech/{train,valid} and
+noise/{train,valid,test}, mostly as links. LibriSpeech's test-clean stays out: it is for reporting.
 """
 
+import csv
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -13,8 +15,16 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from split_data import VALID_SPEAKERS, noise_split
 
+from taer_brain.audio.reading import load
+from taer_brain.framing import RATE
+
+VALID_SPEAKERS = ("1272", "1462", "2412", "2428", "5895", "8297")  # of dev-clean
+HELD_SCENES = {
+    "valid": "blanket_coffee-shop places_laundry-room transport_train urban_road rain_rain-on-window".split(),
+    "test": "places_supermarket blanket_city things_dryer urban_crowd nature_wind".split(),
+}
+UNUSED_SCENES = r"binaural_.*|sounds_.*|.*-noise|animals_chickens|blanket_stream|places_airport"
 LIBRISPEECH = (
     "Voice-Age/LibriSpeech/train-clean-5",
     "AUDIO_PYTORCH/LibriSpeech/dev-clean",
@@ -62,10 +72,26 @@ def speech(checkouts: Path) -> Placed:
                 yield file, f"speech/train/{kind}/{Path(folder).parent}/{file.name}"
 
 
-def events(checkouts: Path, noise: Path) -> Placed:
-    for kind, folder in (("events", noise / "events"), ("full_band_events", checkouts / "ESC-10")):
+def fold_split(clip: Path) -> str:
+    """ESC's first four folds train, and the fifth is halved by recording."""
+    fold, recording = clip.stem.split("-")[:2]
+    return "train" if fold != "5" else ("valid", "test")[int(recording) % 2]
+
+
+def write_events(esc50: Path, folder: Path) -> None:
+    """The clips of ESC-50 whose source recording is CC0 or CC BY, at 16 kHz and without their padding."""
+    licences = (esc50 / "LICENSE").read_text(encoding="utf-8")
+    free = set(re.findall(r"^- \[([\w-]+)\.ogg\].*\[(?:CC0|CC-BY)\]$", licences, re.MULTILINE))
+    for row in csv.DictReader((esc50 / "meta/esc50.csv").read_text(encoding="utf-8").splitlines()):
+        if (name := row["filename"].rpartition("-")[0]) in free:
+            clip = load(esc50 / "audio" / row["filename"])[:, 0]
+            write(clip[: np.flatnonzero(np.abs(clip) > 1e-4)[-1] + 1], RATE, folder / row["category"] / f"{name}.flac")
+
+
+def events(checkouts: Path) -> Placed:
+    for kind, folder in (("events", checkouts / "events"), ("full_band_events", checkouts / "ESC-10")):
         for file in audio_in(folder):
-            label, split = file.parent.name, noise_split(file)
+            label, split = file.parent.name, fold_split(file)
             if label == "laughing":
                 yield file, f"speech/{'train' if split == 'train' else 'valid'}/laughter/{file.name}"
             elif label not in NEITHER_SPEECH_NOR_NOISE:
@@ -74,14 +100,14 @@ def events(checkouts: Path, noise: Path) -> Placed:
                 yield file, f"noise/train/pitched/{label}/{file.name}"
 
 
-def scenes(checkouts: Path, noise: Path) -> Placed:
-    """Each scene at its full rate, where its repository has it."""
-    originals = {f"{file.parent.name}_{file.stem}": file for file in audio_in(checkouts / "moodist/public/sounds")}
-    originals |= {f"blanket_{file.stem}": file for file in audio_in(checkouts / "blanket/data/resources/sounds")}
-    originals |= {f"ambient_{file.stem}": file for file in audio_in(checkouts / "ambientsounds")}
-    for file in audio_in(noise / "scenes"):
-        best = originals.get(file.stem, file)
-        yield best, f"noise/{noise_split(file)}/scenes/{file.stem}{best.suffix}"
+def scenes(checkouts: Path) -> Placed:
+    named = {f"{file.parent.name}_{file.stem}": file for file in audio_in(checkouts / "moodist/public/sounds")}
+    named |= {f"blanket_{file.stem}": file for file in audio_in(checkouts / "blanket/data/resources/sounds")}
+    named |= {f"ambient_{file.stem}": file for file in audio_in(checkouts / "ambientsounds")}
+    for name, file in named.items():
+        if not re.fullmatch(UNUSED_SCENES, name):
+            split = next((split for split, names in HELD_SCENES.items() if name in names), "train")
+            yield file, f"noise/{split}/scenes/{name}{file.suffix}"
 
 
 def music(checkouts: Path) -> Placed:
@@ -116,10 +142,11 @@ def write_typing(keyboard: Path, output: Path) -> None:
 
 
 def main() -> None:
-    if len(sys.argv) != 4:
+    if len(sys.argv) != 3:
         sys.exit(__doc__)
-    output, checkouts, noise = map(Path, sys.argv[1:])
-    for file, place in [*speech(checkouts), *events(checkouts, noise), *scenes(checkouts, noise), *music(checkouts)]:
+    output, checkouts = map(Path, sys.argv[1:])
+    write_events(checkouts / "ESC-50", checkouts / "events")
+    for file, place in [*speech(checkouts), *events(checkouts), *scenes(checkouts), *music(checkouts)]:
         link(file, output / place)
     for keyboard in sorted((checkouts / "kbsim/src/assets/audio").iterdir()):
         write_typing(keyboard, output)

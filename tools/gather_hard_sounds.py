@@ -18,10 +18,9 @@ from tempfile import TemporaryDirectory
 import mido
 import numpy as np
 import soundfile as sf
-from gather_data import link, write
+from gather_data import fold_split, link, write
 from numpy.random import Generator
 from sing import sing
-from split_data import noise_split
 
 from taer_brain.audio.reading import load
 from taer_brain.framing import RATE
@@ -154,7 +153,7 @@ def main() -> None:
     write_singer(singer, data / "speech/train/singer")
     write_shrill_laughs(data / "speech/train/laughter", data / "speech/train/shrill")
     for file in cries.iterdir():
-        if noise_split(file) == "train":
+        if fold_split(file) == "train":
             link(file, data / "speech/train/cries" / file.name)
     for player in sorted(orchestra.iterdir()):
         split = "valid" if player.name in HELD_PLAYERS else "train"
