@@ -38,7 +38,7 @@ setup(
     package_dir={"taer_brain.hparams": "hparams"},
     package_data={
         "taer_brain": ["py.typed", "weights/*/*", "corpora/demo_speech/*", "evaluation/report.html"],
-        "taer_brain.hparams": ["*.yaml"],
+        "taer_brain.hparams": ["*.yaml", "overrides/*.yaml"],
     },
     include_package_data=False,
     ext_modules=[CORE],

@@ -7,16 +7,27 @@
 #SBATCH --gpus-per-node=3
 #SBATCH --cpus-per-task=24
 #SBATCH --time=24:00:00
-#SBATCH --signal=TERM@120
+#SBATCH --signal=B:USR1@180
 #SBATCH --requeue
 set -euo pipefail
 
 first_node=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)
-# Two minutes before the time limit, torchrun passes SIGTERM on, and the processes write a checkpoint.
+export TORCH_ELASTIC_SHUTDOWN_TIMEOUT=150  # seconds that torchrun leaves its processes after SIGTERM, in place of 30
 srun torchrun \
     --nnodes "$SLURM_NNODES" \
     --nproc-per-node "$SLURM_GPUS_ON_NODE" \
     --rdzv-backend c10d \
     --rdzv-id "$SLURM_JOB_ID" \
     --rdzv-endpoint "$first_node:29500" \
-    "${@:1:2}" --batch_size 1 --noprogressbar "${@:3}"
+    "${@:1:2}" --batch_size 1 --noprogressbar "${@:3}" &
+training=$!
+
+# SLURM does not requeue a job at its time limit. So three minutes before it, have a checkpoint written, and requeue.
+go_on_later() {
+    scancel --signal=TERM "$SLURM_JOB_ID"  # this reaches torchrun on every node, and not this script
+    wait "$training" || true
+    scontrol requeue "$SLURM_JOB_ID"
+    exit
+}
+trap go_on_later USR1
+wait "$training"

@@ -1,14 +1,23 @@
 # A plain masking network with no Taylor series, as a baseline.
 # This is an ordinary SpeechBrain file, and in a recipe each key is a flag. `train.py --help` lists further keys.
+# What this file says holds, unless a flag replaces it. A reference to one of its tables leaves a key open to a recipe,
+# a demo, --dereverb and --init. To fix such a key, write your value in place of the reference.
 seed: 0
 __set_seed: !apply:torch.manual_seed [!ref <seed>]
 data: {name: own, channels: 1, causal: True}  # a recipe puts its corpus's values here
+usual:
+    lr: 0.003
+    batch_size: 8
+    segment_seconds: 3.0
+    number_of_epochs: 60
+    complex_share: 0.3
+    level_weight: 0.0
 output_folder: !ref results/<data[name]>/masknet
 
 channels: !ref <data[channels]>
 causal: !ref <data[causal]>
-complex_share: 0.3  # how much a wrong phase counts beside a wrong magnitude; --dereverb lowers it
-level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
+complex_share: !ref <usual[complex_share]>  # how much a wrong phase counts beside a wrong magnitude
+level_weight: !ref <usual[level_weight]>  # per dB that the output is off the target's level
 lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
 
 width: 256
@@ -26,15 +35,15 @@ loss: !new:taer_brain.training.losses.ListeningLoss
     complex_share: !ref <complex_share>
     level_weight: !ref <level_weight>
     lost_voice_weight: !ref <lost_voice_weight>
-lr: 0.003
+lr: !ref <usual[lr]>
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
     lr: !ref <lr>
 schedule: decay  # decay, plateau (halved after two epochs without a lower loss) or constant
-batch_size: 8  # per process
-segment_seconds: 3.0  # the longest training example of our corpora
+batch_size: !ref <usual[batch_size]>  # per process
+segment_seconds: !ref <usual[segment_seconds]>  # the longest training example of our corpora
 max_grad_norm: 1.0
 
-number_of_epochs: 60
+number_of_epochs: !ref <usual[number_of_epochs]>
 max_minutes: null  # the run ends with the first budget that is spent, and a decaying rate fits it
 max_steps: null
 valid_metrics: [si_snr]  # wb_pesq and stoi are slower

@@ -1,50 +1,39 @@
 # TaErLite, the paper's small model.
 # This is an ordinary SpeechBrain file, and in a recipe each key is a flag. `train.py --help` lists further keys.
+# What this file says holds, unless a flag replaces it. A reference to one of its tables leaves a key open to a recipe,
+# a demo, --dereverb and --init. To fix such a key, write your value in place of the reference.
 seed: 0
 __set_seed: !apply:torch.manual_seed [!ref <seed>]
 data: {name: own, channels: 1, causal: True}  # a recipe puts its corpus's values here
+usual:
+    preset: paper
+    number_of_epochs: 60
+    snr_weight: 0.05
+    perceptual_weight: 0.03
+    envelope_weight: 0.8
+    complex_share: 0.3
+    level_weight: 0.0
+    lost_voice_weight: 0.0
 output_folder: !ref results/<data[name]>/taerlite
 
-snr_weight: 0.05  # these six belong to the loss of the preset `ours`
-perceptual_weight: 0.03
-envelope_weight: 0.8
-complex_share: 0.3  # how much a wrong phase counts beside a wrong magnitude; --dereverb lowers it
-level_weight: 0.0  # per dB that the output is off the target's level; --dereverb raises it
-lost_voice_weight: 0.0  # on syllables that come out over 3 dB too quiet
+snr_weight: !ref <usual[snr_weight]>  # these six belong to the loss of the preset `ours`
+perceptual_weight: !ref <usual[perceptual_weight]>
+envelope_weight: !ref <usual[envelope_weight]>
+complex_share: !ref <usual[complex_share]>  # how much a wrong phase counts beside a wrong magnitude
+level_weight: !ref <usual[level_weight]>  # per dB that the output is off the target's level
+lost_voice_weight: !ref <usual[lost_voice_weight]>  # on syllables that come out over 3 dB too quiet
 
-preset: paper  # the paper's model and training. `ours` learns more from each hour
-presets:
-    ours:
-        polar_input: True
-        mask_orders: True
-        phase_input: True
-        loss: !new:taer_brain.training.losses.ListeningLoss
-            snr_weight: !ref <snr_weight>
-            perceptual_weight: !ref <perceptual_weight>
-            envelope_weight: !ref <envelope_weight>
-            complex_share: !ref <complex_share>
-            level_weight: !ref <level_weight>
-            lost_voice_weight: !ref <lost_voice_weight>
-        muon: True
-        lr: 0.003
-        schedule: decay
-        batch_size: 8
-        segment_seconds: 2.0
-        max_grad_norm: 1.0
-        cut_share: 0.125
-    paper:
-        polar_input: False
-        mask_orders: False
-        phase_input: False
-        loss: !new:taer_brain.training.losses.SpectrumLoss {}
-        muon: False
-        lr: 0.0005
-        schedule: plateau
-        batch_size: 6
-        segment_seconds: 8.0
-        max_grad_norm: 5.0
-        cut_share: 0.0
-chosen: !applyref:operator.getitem [!ref <presets>, !ref <preset>]
+preset: !ref <usual[preset]>  # `paper` is the paper's model and training. `ours` learns more from each hour
+chosen: !applyref:taer_brain.overrides.preset [taerlite, !ref <preset>]  # from hparams/overrides/
+losses:
+    paper: !new:taer_brain.training.losses.SpectrumLoss {}
+    ours: !new:taer_brain.training.losses.ListeningLoss
+        snr_weight: !ref <snr_weight>
+        perceptual_weight: !ref <perceptual_weight>
+        envelope_weight: !ref <envelope_weight>
+        complex_share: !ref <complex_share>
+        level_weight: !ref <level_weight>
+        lost_voice_weight: !ref <lost_voice_weight>
 
 order: 3
 channels: !ref <data[channels]>
@@ -63,7 +52,7 @@ model: !new:taer_brain.models.TaErLite
     phase_input: !ref <phase_input>
     filter_and_sum: !ref <filter_and_sum>
 
-loss: !ref <chosen[loss]>
+loss: !applyref:operator.getitem [!ref <losses>, !ref <preset>]
 muon: !ref <chosen[muon]>  # False is plain Adam
 lr: !ref <chosen[lr]>
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
@@ -75,7 +64,7 @@ segment_seconds: !ref <chosen[segment_seconds]>  # the longest training example 
 max_grad_norm: !ref <chosen[max_grad_norm]>
 cut_share: !ref <chosen[cut_share]>  # the share of examples trained with the series cut at a lower order
 
-number_of_epochs: 60
+number_of_epochs: !ref <usual[number_of_epochs]>
 max_minutes: null  # the run ends with the first budget that is spent, and a decaying rate fits it
 max_steps: null
 valid_metrics: [si_snr]  # wb_pesq and stoi are slower

@@ -121,8 +121,10 @@ def scripted(texts):
     return Transcriber(lambda audio, timed: [Segment(0, len(audio) / 16000, next(texts))])
 
 
-def logged(folder, name):
-    return [float(value) for value in re.findall(f"{name}: ([^, \n]+)", (folder / "train_log.txt").read_text())]
+def logged(folder, name, start=False):
+    """A figure at each validation. That before the first step counts only with `start`."""
+    lines = [line for line in (folder / "train_log.txt").read_text().splitlines() if start or "steps: 0," not in line]
+    return [float(value) for value in re.findall(f"{name}: ([^, \n]+)", "\n".join(lines))]
 
 
 def hiss(*shape, seed=0):

@@ -1,6 +1,6 @@
 """Train on speech and noise mixed on the fly, or on pairs. Repeating a command resumes it."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
 
 from taer_brain.errors import InputError
@@ -19,6 +19,24 @@ MANIFESTS = {
     "test": "pairs to score after training",
 }
 
+SETTINGS = """\
+the settings that matter most:
+  --max-steps N         a budget in steps, which makes a run repeatable
+  --lr RATE             the learning rate; take 0.001 or less with --init
+  --batch-size N        examples in a step, per process
+  --segment-seconds S   the length of an example
+  --preset NAME         for taer and taerlite: paper, or ours, which learns faster
+  --order Q             orders of the Taylor series
+  --causal False        a model that looks ahead, for files only
+  --snr-db-range LO,HI  of the mixtures, as in --snr-db-range=-5,20
+  --dereverb            learn to remove a room's echo too
+  --valid-metrics A,B   scored at each validation, such as wb_pesq,stoi
+  --device NAME         cpu or cuda; with cuda, --precision bf16 is faster
+  --tensorboard         log losses, settings and examples to listen to
+
+Every key of the model file is a flag too, and so are SpeechBrain's run options.
+--settings lists the rest."""
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     for name, meaning in FOLDERS.items():
@@ -35,18 +53,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--init", metavar="MODEL", help="start from a shipped name, a folder, a checkpoint or a Hub id")
     parser.add_argument("--max-minutes", "--max_minutes", metavar="N", help="a time budget, in place of epochs")
     parser.add_argument("--settings", action="store_true", dest="list_settings", help="list the further flags")
-    parser.epilog = (
-        "Every key of the model file is a flag too, such as --lr and --batch-size, and so are SpeechBrain's run "
-        "options, such as --device. --settings lists the rest."
-    )
+    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, SETTINGS
 
 
 def run(options: Namespace) -> None:
     from taer_brain.corpora.catalogue import CORPORA
-    from taer_brain.experiment import recipe
+    from taer_brain.experiment import model_files, recipe
     from taer_brain.experiment.flags import split_flags
 
     corpus = "calls" if options.calls else "rooms" if options.rooms else "folders"
+    if corpus == "folders" and options.hparams:  # a run's file names its kind of data
+        title = model_files.read(model_files.find(options.hparams)).get("corpus")
+        corpus = next((name for name in ("calls", "rooms") if CORPORA[name].title == title), corpus)
     if options.list_settings:
         print(recipe.help_text(corpus))
         return

@@ -62,7 +62,7 @@ def sources(folder: Path) -> None:
 def l3das22(folder: Path) -> None:
     with TemporaryDirectory() as scratch:
         sources(Path(scratch))
-        simulate(Path(scratch, "speech"), Path(scratch, "noise"), folder, (24, 4, 8), (0.2, 0.35), (6, 16))
+        simulate(Path(scratch, "speech"), Path(scratch, "noise"), folder, (24, 4, 12), (0.5, 0.8), (0, 8))
 
 
 def voicebank(folder: Path) -> None:

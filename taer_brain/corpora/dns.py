@@ -79,7 +79,7 @@ class DNS(PublishedCorpus):
     title = "DNS Challenge 2020"
     metrics = ("wb_pesq", "pesq", "stoi", "si_snr")
     wer_reference = "recogniser"
-    demo = Demo(demo.dns, {"data_folder": "."}, {"train_mixtures": 24, "valid_mixtures": 4, "clip_seconds": 4.0})
+    demo = Demo(demo.dns, {"data_folder": "."})
 
     train_mixtures: Count = setting(360000, "clips per epoch, of which training takes segment_seconds each")
     valid_mixtures: Count = setting(600, "fixed clips to validate on")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from taer_brain.audio.reading import find_audio
 from taer_brain.corpora import demo
+from taer_brain.corpora.heard import DEV_CLEAN
 from taer_brain.corpora.layout import Layout, size_note
 from taer_brain.corpora.settings import Demo, PublishedCorpus
 from taer_brain.corpora.simulator import MARKER
@@ -29,8 +30,9 @@ class L3DAS22(PublishedCorpus):
     channels = 8  # microphones A and B
     causal = False  # the dry target leads the mixture
     metrics = ("stoi", "wer", "task_metric")
+    dry_target = True
     wer_reference = "recogniser"  # as in the challenge
-    demo = Demo(demo.l3das22, {"data_folder": "."}, {})
+    demo = Demo(demo.l3das22, {"data_folder": "."})
 
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         if channels not in (1, 4, 8):
@@ -49,11 +51,14 @@ class L3DAS22(PublishedCorpus):
         layout.by_key((Path(pair.inputs[0].path) for pair in pairs[tested]), lambda file: file.stem)
         texts = texts_beside([Path(pair.target.path) for pair in pairs[tested] if pair.target], self.encoding)
         test = Recorded(pairs[tested], texts, channels)
-        if test_only:
-            return Corpus(None, None, test, notes)
-        return Corpus(
-            Recorded(pairs["train"], channels=channels), Recorded(pairs["dev"], channels=channels), test, notes
-        )
+        others = [split for split in ("dev", "train") if split != tested and folders[split]]
+
+        def untested() -> Recorded | None:
+            return Recorded(_pairs(layout, others[0], folders[others[0]], "A", cache_folder)) if others else None
+
+        train, valid = (None if test_only else Recorded(pairs[split], channels=channels) for split in ("train", "dev"))
+        speech = DEV_CLEAN if tested == "dev" and not simulated else None
+        return Corpus(train, valid, test, notes, tested_split=speech, untested=untested)
 
 
 prepare = L3DAS22.from_keywords

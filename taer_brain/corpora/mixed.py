@@ -24,7 +24,6 @@ class Calls(StreamSettings, MixedFolders):
 
     name = "calls"
     title = "simulated calls from the user's folders"
-    brain_class = "taer_brain.training.call_brain.CallBrain"
 
     sample_rate: SampleRate = setting(RATE, "48000 trains the gains above 8 kHz, and nothing else")
     valid_scenes: Count = setting(24, "fixed scenes to validate on")
@@ -43,6 +42,7 @@ class Rooms(DistantSettings, SourceFolders):
     name = "rooms"
     title = "simulated rooms from the user's folders"
     channels = 4
+    fixed = ("channels",)
 
     train_mixtures: Count = setting(4000, "per epoch, each in a new room")
     valid_mixtures: Count = setting(48, "fixed mixtures to validate on")

@@ -12,7 +12,6 @@ from taer_brain.fields import Location, Settings, setting
 from taer_brain.files import atomic_folder
 
 logger = logging.getLogger(__name__)
-DEMO_RUN = {"number_of_epochs": 3, "batch_size": 4, "segment_seconds": 2.0}
 
 
 class CorpusSettings(Settings):
@@ -20,10 +19,10 @@ class CorpusSettings(Settings):
     title: ClassVar[str]  # for results and model cards
     channels: ClassVar[int] = 1  # of the model, unless the user chooses otherwise
     causal: ClassVar[bool] = True  # likewise
+    fixed: ClassVar[tuple[str, ...]] = ()  # those of the two that the model of `--init` does not change
     # The run's settings of these names default to them. None leaves the run's own default.
     metrics: ClassVar[tuple[str, ...] | None] = None
     wer_reference: ClassVar[str | None] = None
-    brain_class: ClassVar[str | None] = None  # a dotted path
 
     @abstractmethod
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
@@ -50,13 +49,14 @@ class Demo(NamedTuple):
 
     write: Callable[[Path], None]
     folders: Mapping[str, str]  # where in it each folder setting points
-    defaults: Mapping[str, Any]  # of the corpus's other settings, made small
 
 
 class PublishedCorpus(TranscribedCorpus):
-    """A corpus of the paper. Without a `data_folder` a run takes the demo, with its defaults and `DEMO_RUN`."""
+    """A corpus of the paper. Without a `data_folder` a run takes the demo, with `hparams/overrides/demo*.yaml`."""
 
     demo: ClassVar[Demo]
+    dry_target: ClassVar[bool] = False  # its demo then starts from weights that remove a room's echo
+    fixed = ("channels", "causal")
 
     data_folder: Location = setting(None, "the unpacked corpus; without it, a demo corpus is built")
 

@@ -64,18 +64,7 @@ class SpatialLibriSpeech(PublishedCorpus):
     title = "Spatial LibriSpeech"
     channels = MICROPHONES
     metrics = ("pesq", "estoi", "si_snr", "dnsmos")
-    demo = Demo(
-        demo.spatial_librispeech,
-        {"data_folder": ".", "noise_folder": "dns", "musan_folder": "musan"},
-        {
-            "train_mixtures": 24,
-            "valid_mixtures": 4,
-            "test_mixtures": 3,
-            "train_rooms": 4,
-            "valid_rooms": 1,
-            "rt60_range": [0.1, 0.4],
-        },
-    )
+    demo = Demo(demo.spatial_librispeech, {"data_folder": ".", "noise_folder": "dns", "musan_folder": "musan"})
 
     noise_folder: Location = setting(None, "the DNS Challenge's noise, for training")
     musan_folder: Location = setting(None, "MUSAN, for testing")

@@ -21,7 +21,7 @@ class VoiceBank(PublishedCorpus):
     title = "VoiceBank+DEMAND"
     causal = False
     metrics = ("wb_pesq", "csig", "cbak", "covl", "stoi", "si_snr", "wer")
-    demo = Demo(demo.voicebank, {"data_folder": "."}, {})
+    demo = Demo(demo.voicebank, {"data_folder": "."})
 
     def prepare(self, cache_folder: Path, channels: int, test_only: bool = False) -> Corpus:
         self.require_mono_model(channels)

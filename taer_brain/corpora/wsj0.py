@@ -77,7 +77,6 @@ class WSJ0(PublishedCorpus):
             "chime3_folder": "CHiME3",
             "musan_folder": "musan",
         },
-        {"train_mixtures": 24, "valid_mixtures": 4, "test_mixtures": 1},
     )
 
     noise_folder: Location = setting(None, "the DNS Challenge's noise, for training")

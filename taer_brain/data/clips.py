@@ -4,7 +4,8 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from taer_brain.framing import RATE
 
 logger = logging.getLogger(__name__)
 INDEX_FORMAT = 1
+PROBES, PROBE_BYTES = 32, 4096
 
 
 class Clip(NamedTuple):
@@ -30,6 +32,7 @@ class Clip(NamedTuple):
     channels: int
     frames: int
     offset: int | None = None  # where this starts, if it is only a stretch of the file
+    origin: str | None = None  # the file that this is a decoded copy of
 
     @property
     def samples(self) -> int:
@@ -99,6 +102,23 @@ def index(paths: Sequence[Path], cache_folder: Path) -> list[Clip]:
     return [Clip(str(path), *header) for path, header in zip(paths, headers, strict=True)]
 
 
+def checksum(clips: Iterable[Clip], cache_folder: Path) -> str:
+    """Of the files' content, wherever they lie. It reads stretches all through each, since a corpus may have 100 GB."""
+
+    def probed(path: Path) -> int:
+        total = 0
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            for start in range(0, size, max(PROBE_BYTES, size // PROBES)):
+                file.seek(start)
+                total = zlib.crc32(file.read(PROBE_BYTES), total)
+        return total
+
+    paths = [Path(path) for path in dict.fromkeys(clip.origin or clip.path for clip in clips)]
+    sums = _cached_map(probed, paths, cache_folder / "checksums.json", "Checking") if paths else []
+    return hashlib.sha256(json.dumps(sums).encode()).hexdigest()[:16]
+
+
 def decode_once(paths: Sequence[Path], cache_folder: Path, rate: int = RATE) -> list[tuple[Clip, float | None]]:
     """Decode files for mixing, so that drawing a segment costs next to nothing.
 
@@ -127,4 +147,8 @@ def decode_once(paths: Sequence[Path], cache_folder: Path, rate: int = RATE) -> 
     for path in paths:
         if not copy_of(path).exists():
             decode(path)
-    return [(Clip(str(copy_of(p)), rate, *result[:2]), result[2]) for p, result in zip(paths, results, strict=True)]
+    found = zip(paths, results, strict=True)
+    return [
+        (Clip(str(copy_of(path)), rate, channels, frames, origin=str(path)), db)
+        for path, (channels, frames, db) in found
+    ]

@@ -1,6 +1,6 @@
 """What a corpus's `prepare` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ class Corpus:
     test: Examples | None
     notes: list[str] = field(default_factory=list)  # what a reader of the results must know about the data
     unused: tuple[str, ...] = ()  # settings that do not apply to this data, so that a flag is refused
+    tested_split: str | None = None  # the public split whose speech the test set holds, as models' `heard` names it
+    untested: Callable[[], Examples | None] | None = None  # where targets lead their mixtures: other pairs, if any
 
     def datasets(
         self, seed: int = 0, segment_seconds: float | None = None, max_data_hours: float | None = None
@@ -50,20 +52,20 @@ class Corpus:
 
     def training_audio(self) -> str:
         """Tells one corpus from another, wherever its folder lies."""
-        clips = list(_clips(self.train))
+        clips = list(clips_in(self.train))
         return f"{len(clips)} files with {sum(clip.frames for clip in clips)} samples"
 
     def _splits(self) -> dict[str, Any]:
         return {"train": self.train, "valid": self.valid, "test": self.test}
 
 
-def _clips(holder: Any) -> Iterator[Clip]:
+def clips_in(holder: Any) -> Iterator[Clip]:
     if isinstance(holder, Clip):
         yield holder
     elif isinstance(holder, Pool):
         yield from holder.clips
     elif isinstance(holder, list | tuple):
         for item in holder:
-            yield from _clips(item)
+            yield from clips_in(item)
     elif is_dataclass(holder):
-        yield from _clips([getattr(holder, part.name) for part in fields(holder)])
+        yield from clips_in([getattr(holder, part.name) for part in fields(holder)])

@@ -1,6 +1,7 @@
 """Speech recognisers behind one call: mono audio at 16 kHz to its text."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,8 +58,9 @@ def load_transcriber(
     recognisers.check_device(device)
     speechbrains_own = name.startswith("speechbrain/") and not Path(name).exists()
     try:
-        if not (speechbrains_own or _has_speechbrain_settings(name, token)):
-            recogniser = recognisers.from_transformers(name, device, language, dtype, token)
+        source = _within_reach(name, token)
+        if not (speechbrains_own or _has_speechbrain_settings(source, token)):
+            recogniser = recognisers.from_transformers(source, device, language, dtype, token)
             return Transcriber(recogniser, recogniser.english)
         if not (trust or speechbrains_own):
             raise ModelError(f"{name} is a SpeechBrain model, whose YAML runs code; if you trust it, pass --trust")
@@ -73,6 +75,24 @@ def load_transcriber(
             f"the ASR model {name} cannot be loaded ({first_line(error)}). Check its name and the network, "
             "or give a folder that holds it" + (f". To go on without it, pass {remedy}" if remedy else "")
         ) from error
+
+
+def _within_reach(name: str, token: str | None) -> str:
+    """The name or, without a network, its cached folder. The Hub's client would retry each file for a minute."""
+    from huggingface_hub import get_hf_file_metadata, hf_hub_url, try_to_load_from_cache
+    from huggingface_hub.errors import HfHubHTTPError
+
+    if Path(name).is_dir():
+        return name
+    try:
+        with suppress(HfHubHTTPError):  # the Hub has answered
+            get_hf_file_metadata(hf_hub_url(name, "config.json"), token=token)
+    except Exception:
+        for file in ("config.json", SETTINGS_FILE):
+            if isinstance(cached := try_to_load_from_cache(name, file), str):
+                return str(Path(cached).parent)
+        raise
+    return name
 
 
 def _has_speechbrain_settings(name: str, token: str | None) -> bool:

@@ -85,6 +85,10 @@ def shareable_command(program: Sequence[str], flags: Flags, path_keys: Collectio
     for key, text in flags.items():
         words.append(f"--{key}")
         if text is not None:
-            local = key in path_keys or text.startswith(("/", "~")) or ("/" in text and Path(text).exists())
-            words.append(Path(text).name or text if local else text)
+            words.append(Path(text).name or text if key in path_keys else shareable(text))
     return shlex.join(words)
+
+
+def shareable(text: str) -> str:
+    """The last part of a local path, and any other text whole."""
+    return Path(text).name or text if text.startswith(("/", "~")) or ("/" in text and Path(text).exists()) else text

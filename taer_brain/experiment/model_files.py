@@ -1,4 +1,4 @@
-"""Model files as plain data: finding and reading one, and telling a user's choices from our defaults."""
+"""Model files as plain data: finding and reading one, and looking up the keys that it leaves open."""
 
 import re
 from collections.abc import Mapping
@@ -8,14 +8,13 @@ from typing import Any
 
 import yaml
 
-from taer_brain import tagged_yaml
+from taer_brain import overrides, tagged_yaml
 from taer_brain.errors import InputError
+from taer_brain.overrides import HPARAMS
 from taer_brain.tagged_yaml import Tagged
 
-_PACKAGE = Path(__file__).parent.parent
-HPARAMS = _PACKAGE / "hparams" if (_PACKAGE / "hparams").is_dir() else _PACKAGE.parent / "hparams"
 # These only feed other keys. A run's own file has their values in place, and so does without them.
-TABLES = ("chosen", "presets", "data")
+TABLES = ("chosen", "presets", "losses", "usual", "data")
 
 Values = dict[str, Any]
 
@@ -49,27 +48,47 @@ def shipped_for(model: Tagged) -> str | None:
     return next((name for name, ours in shipped().items() if ours["model"].tag == model.tag), None)
 
 
+def open_keys(values: Values) -> set[str]:
+    """Those that only look a value up in one of the file's tables."""
+    return {key for key, node in values.items() if _place(node) and _place(node)[0] in TABLES} | (
+        values.keys() & TABLES
+    )
+
+
 def inlined(values: Values, data: Mapping[str, Any], preset: Any) -> Values:
-    """With the corpus's and the preset's values in place of `!ref <data[key]>` and `!ref <chosen[key]>`."""
-    tables = {}
+    """With the corpus's, the preset's and the usual values in place of the references to them."""
     if isinstance(values.get("data"), dict):
         values = values | {"data": values["data"] | data}
-        tables["data"] = values["data"]
-    if isinstance(values.get("presets"), dict) and "chosen" in values:
-        tables["chosen"] = values["presets"].get(preset, {})
+    tables = {name: values[name] for name in TABLES if name in values}
 
     def looked_up(node: Any) -> Any:
-        match = isinstance(node, Tagged) and node.tag == "ref" and re.fullmatch(r"<(\w+)\[(\w+)\]>", node.value)
-        return tables.get(match[1], {}).get(match[2], node) if match else node
+        if isinstance(node, Tagged) and node.tag == "applyref:taer_brain.overrides.preset":
+            return overrides.preset(str(next(iter(node.value), "")), preset)
+        name, key = _place(node) or ("", "")
+        table = tables.get(name)
+        return table.get(preset if key is None else key, node) if isinstance(table, dict) else node
 
-    return {key: looked_up(node) for key, node in values.items()}
+    if preset is not None and "chosen" in tables:
+        tables["chosen"] = looked_up(tables["chosen"])
+    return {key: node if key in TABLES else looked_up(node) for key, node in values.items()}
 
 
-def edited_keys(values: Values, data: Mapping[str, Any], preset: Any) -> set[str]:
-    """The keys that differ from our file for the same class of model or, for another class, from all our files."""
-    name = shipped_for(values["model"])
-    edited, flat = set(values), inlined(values, data, preset)
-    for ours in [shipped()[name]] if name else shipped().values():
-        our_flat = inlined(ours, data, preset)
-        edited -= {key for key in ours if (values.get(key), flat.get(key)) == (ours[key], our_flat[key])}
-    return edited
+def preset_changes(values: Values) -> list[str]:
+    """The keys in which a run's settings depart from the preset that they name."""
+    ours = shipped().get(shipped_for(values["model"]) or "", {})
+    if "chosen" not in ours or values.get("preset") not in overrides.PRESETS:
+        return []
+    preset = inlined(ours, {}, values["preset"])
+    keys = [key for key in preset if tagged_yaml.references(ours[key]) & {"chosen", "losses"}]
+    used = {key: tagged_yaml.follow(values.get(key, False), values) for key in keys}
+    return [key for key in keys if used[key] != tagged_yaml.follow(preset[key], preset)]
+
+
+def _place(node: Any) -> tuple[str, str | None] | tuple[()]:
+    """The table and the key in it that a node names. A key of None is the preset's name."""
+    if isinstance(node, Tagged) and node.tag == "ref" and (match := re.fullmatch(r"<(\w+)\[(\w+)\]>", node.value)):
+        return match[1], match[2]
+    by_preset = (
+        Tagged("applyref:operator.getitem", [Tagged("ref", f"<{t}>"), Tagged("ref", "<preset>")]) for t in TABLES
+    )
+    return next(((table, None) for table, form in zip(TABLES, by_preset, strict=True) if node == form), ())

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,18 @@ from torch import nn
 from taer_brain import tagged_yaml
 from taer_brain.errors import InputError
 from taer_brain.evaluation.metrics import METRICS
+from taer_brain.experiment.flags import Flags
 from taer_brain.experiment.model_files import Values, shipped
 from taer_brain.files import atomic, write_text
 from taer_brain.tagged_yaml import Tagged
 
 UNLIMITED_EPOCHS = 10**9
-_RENAMED_TAGS = {"name:taer_brain.training.calls.CallBrain": "name:taer_brain.training.call_brain.CallBrain"}
+# Brains that `TaErBrain` has taken in, and the settings that do their work.
+_FORMER_BRAINS: dict[str, Values] = {
+    "name:taer_brain.training.calls.CallBrain": {},
+    "name:taer_brain.training.call_brain.CallBrain": {},
+    "name:taer_brain.training.replay.ReplayBrain": {"cuda_graph": True},
+}
 _RETIRED = {"fast_kernels": "leave it out; on a CPU, a new run is as fast with --precision bf16"}
 # These came from a corpus's YAML file. A settings class has taken its place.
 _OF_CORPUS_FILES = ("prepare", "write_demo", "demo_folders", "demo", "shares")
@@ -27,17 +33,19 @@ _OPTIMIZERS = "name:taer_brain.training.optimizers."
 _WERE_NOT_FOR_MUON = ("position", "exchange", "output.", "cues.", "weights.", "feedback.", "detector.")
 
 
-def refuse_retired(flags: Iterable[str]) -> None:
+def translated_flags(flags: Flags) -> Flags:
+    """The command of a stored run must still resume it."""
     for key in _RETIRED.keys() & flags:
         raise InputError(f"--{key} is gone; {_RETIRED[key]}")
+    settings = _FORMER_BRAINS.get((flags.get("brain_class") or "").removeprefix("!"))
+    return flags if settings is None else {**flags, "brain_class": "null", **{k: str(v) for k, v in settings.items()}}
 
 
 def translated(values: Values) -> Values:
     """A model file of any release, a run's own included, as one of today."""
     values = {key: node for key, node in values.items() if key not in _RETIRED}
-    for node in tagged_yaml.nodes(values):
-        if isinstance(node, Tagged):
-            node.tag = _RENAMED_TAGS.get(node.tag, node.tag)
+    if (settings := _FORMER_BRAINS.get(getattr(values.get("brain_class"), "tag", ""))) is not None:
+        values |= {"brain_class": None, **settings}
     if getattr(values.get("prepare"), "tag", "").startswith("name:taer_brain.corpora."):
         values = _with_references({key: node for key, node in values.items() if key not in _OF_CORPUS_FILES})
     if "optimizers" in values and "opt_class" not in values:
@@ -48,6 +56,8 @@ def translated(values: Values) -> Values:
 def translated_record(record: Values) -> Values:
     """A record of version 1 or 2 held the settings that shape the weights, with their references resolved."""
     record = _with_references(translated(record))
+    if record["format_version"] == 3:
+        return record
     if record["format_version"] == 1:
         record["training examples"] = record.pop("examples", None)
     # Objects that referred to a path or a budget had the word "free" in its place.

@@ -16,19 +16,19 @@ from taer_brain.corpora.settings import PublishedCorpus
 from taer_brain.data.corpus import Corpus
 from taer_brain.errors import InputError, TaErError, exit_on_error
 from taer_brain.experiment import older
-from taer_brain.experiment.flags import Flags, shareable_command, split_flags
+from taer_brain.experiment.flags import Flags, shareable, shareable_command, split_flags
 from taer_brain.experiment.folder import claimed
+from taer_brain.experiment.model_files import preset_changes
 from taer_brain.experiment.process import default_workers, process_group, run_log, tune_cpu
 from taer_brain.experiment.record import save_or_compare
 from taer_brain.experiment.refusals import inputs, refuse_what_cannot_be_obeyed
 from taer_brain.experiment.resolving import Run
 from taer_brain.experiment.settings import RunSettings, Testing, path_keys
-from taer_brain.experiment.start import resolve, transfer
+from taer_brain.experiment.start import load_origin, resolve
 from taer_brain.experiment.testing import Tester
-from taer_brain.files import write_text
 from taer_brain.models.plain import as_enhancer
 from taer_brain.storage.building import load_weights
-from taer_brain.storage.sources import CARD_FILE, WEIGHTS_FILE
+from taer_brain.storage.sources import WEIGHTS_FILE
 from taer_brain.training import card
 from taer_brain.training.brain import TaErBrain
 from taer_brain.training.distributed import main_first, on_main, own_device
@@ -39,6 +39,10 @@ DEMO_NOTE = (
     "Its scores show that the recipe runs and say nothing about the real corpus; pass --data_folder for that."
 )
 DEMO_PRESET_NOTE = "It trains with --preset ours, which learns within minutes. On the real corpus the default is paper."
+DEMO_INIT_NOTE = (
+    "It starts from the shipped weights {}. On the real corpus, or with --init none, it starts from random ones."
+)
+DEMO_RANDOM_NOTE = "It starts from random weights, since no shipped ones have this model's shape."
 
 
 class Experiment:
@@ -63,6 +67,8 @@ class Experiment:
             "test_only": self.test_only,
             "blueprint": tagged_yaml.dump(run.resolved["model"]),
             "command": command,
+            "started_from": hparams["init"] and shareable(hparams["init"]),
+            "preset_changes": preset_changes(run.values),
             "source_paths": sources,  # what the run writes is no more readable than these
         }
         self.brain_class = hparams["brain_class"] or brain_class or TaErBrain
@@ -102,10 +108,9 @@ class Experiment:
                 )
             logger.info("The best model is in %s", folder)
             load_weights(brain.model, folder / WEIGHTS_FILE)
-        table = self._tester.run(brain.model) if self._tester is not None else None
+        table = self._tester.run(brain.model, brain.has_stepped) if self._tester is not None else None
         if table and not self.test_only:
-            text = (folder / CARD_FILE).read_text(encoding="utf-8")
-            write_text(folder / CARD_FILE, card.with_scores(text, table), overwrite=True)
+            card.add_scores(folder, table)
         if self.run.demo:
             logger.info(DEMO_NOTE)
 
@@ -116,17 +121,19 @@ class Experiment:
             for key in sorted(run.given.keys() & settings.demo.folders.keys() - {"data_folder"}):
                 raise InputError(f"--{key} goes with --data_folder; without that, a demo corpus is built")
             settings = settings.on_demo(self.output / "demo_corpus")
-        corpus = settings.prepare(h["cache_folder"], h["channels"], self.test_only)
+        corpus = settings.prepare(h["cache_folder"], max(h["channels"], run.array_channels), self.test_only)
         for key in sorted(run.given.keys() & set(corpus.unused)):
             raise InputError(f"--{key} does not apply to this kind of data; leave it out")
         if run.demo:
             chose_preset = h.get("preset") == "ours" and "preset" not in run.choices and not self.test_only
             corpus.notes = [DEMO_NOTE, DEMO_PRESET_NOTE] if chose_preset else [DEMO_NOTE]
+            if "init" not in run.choices and not self.test_only:
+                corpus.notes.append(DEMO_INIT_NOTE.format(h["init"]) if h["init"] else DEMO_RANDOM_NOTE)
         return corpus
 
     def _record(self, corpus: Corpus) -> None:
         h = self.hparams
-        save_or_compare(self.output, self.run, corpus, h["source_paths"])
+        save_or_compare(self.output, self.run, corpus, h["source_paths"], h["cache_folder"])
         older.complete_checkpoints(self.output / "save", h["model"], h["opt_class"], bool(h["lr_annealing"]))
         if not h.get("train_manifest"):
             corpus.write_manifests(self.output / "manifests")
@@ -175,7 +182,7 @@ def started(
     with process_group(device, options.get("distributed_backend")), claimed(output, sources), run_log(output):
         experiment = Experiment(run, sources, device, command, brain_class)
         if origin is not None:
-            transfer(origin, experiment.hparams["model"], run.resolved["model"])
+            load_origin(origin, experiment.hparams["model"], run.resolved["model"])
         try:
             yield experiment
         except TaErError as error:
@@ -206,7 +213,7 @@ def help_text(corpus: str) -> str:
         "Every key of the model file is a flag, and so is each of SpeechBrain's run options, such as --test_only,",
         "--device and --precision. So are these. A default in brackets applies unless the model file sets the key.",
     ]
-    facts = {key: getattr(CORPORA[corpus], key) for key in ("metrics", "wer_reference", "brain_class")}
+    facts = {key: getattr(CORPORA[corpus], key) for key in ("metrics", "wer_reference")}
     for title, settings in (("The run", RunSettings), ("The data", CORPORA[corpus])):
         lines.append(f"\n{title}:")
         for key, field in settings.model_fields.items():

@@ -9,7 +9,8 @@ from typing import Any
 import yaml
 
 from taer_brain import tagged_yaml
-from taer_brain.data.corpus import Corpus
+from taer_brain.data.clips import checksum
+from taer_brain.data.corpus import Corpus, clips_in
 from taer_brain.data.examples import Examples, Recorded
 from taer_brain.errors import InputError
 from taer_brain.experiment import older
@@ -19,17 +20,20 @@ from taer_brain.experiment.settings import RUN_OPTIONS, free_keys
 from taer_brain.files import atomic_folder, write_text
 from taer_brain.storage.sources import SETTINGS_FILE
 from taer_brain.tagged_yaml import Tagged
+from taer_brain.training.loop import START_CHECKPOINT
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+SAME_MIXTURES_SINCE = 3
 RECORD_FILE = "settings.yaml"
-FACTS = ("format_version", "training audio", "training examples")  # what a record holds besides the settings
+# What a record holds besides the settings.
+FACTS = ("format_version", "training audio", "training audio's checksum", "training examples")
 _HEADING = "# This run's settings. Give the file to its recipe to resume or repeat the run.\n"
 
 
 def read_record(save: Path) -> Values | None:
-    """What the checkpoints in `save` were trained with, if there are any. Nothing in it has been checked for trust."""
+    """What the checkpoints in `save` were trained with, if any was. Nothing in it has been checked for trust."""
     path = save / RECORD_FILE
-    if not path.exists() or not any(save.glob("CKPT+*")):
+    if not path.exists() or not {one.name for one in save.glob("CKPT+*")} - {f"CKPT+{START_CHECKPOINT}"}:
         return None
     try:
         record = tagged_yaml.parse(path.read_bytes())
@@ -47,10 +51,11 @@ def blueprint_of(record: Values) -> Tagged:
     return tagged_yaml.follow(record["model"], record)
 
 
-def save_or_compare(folder: Path, run: Run, corpus: Corpus, sources: list[Path]) -> None:
+def save_or_compare(folder: Path, run: Run, corpus: Corpus, sources: list[Path], cache_folder: Path) -> None:
     """Write the run's file. If `folder` holds a checkpoint, first refuse anything but the recorded settings."""
     values = {key: node for key, node in run.values.items() if key != "trust"}  # that is asked anew each time
     facts: Values = {"training audio": corpus.training_audio()}
+    facts["training audio's checksum"] = checksum(clips_in(corpus.train), cache_folder)
     if isinstance(corpus.train, Examples):  # a loader's length follows the processes
         facts["training examples"] = len(corpus.train)
     saved = read_record(folder / "save")
@@ -61,7 +66,7 @@ def save_or_compare(folder: Path, run: Run, corpus: Corpus, sources: list[Path])
             (partial / RECORD_FILE).write_text(tagged_yaml.dump(record), encoding="utf-8")
     else:
         _refuse_changes(folder, saved, run, facts)
-        if saved["format_version"] < FORMAT_VERSION and not isinstance(corpus.valid, Recorded):
+        if saved["format_version"] < SAME_MIXTURES_SINCE and not isinstance(corpus.valid, Recorded):
             older.set_scores_aside(folder / "save")
     own_file = folder / SETTINGS_FILE
     if not own_file.exists() or not own_file.samefile(run.model_file):

@@ -1,7 +1,7 @@
 """A run's settings, resolved once into one HyperPyYAML file.
 
-A choice is a flag, or a key in which the user's model file differs from ours. Nothing replaces it. Every other value is
-a default, which a demo corpus, `--dereverb`, the model of `--init` or a run of an earlier release may replace.
+A flag wins, and then what the model file says. Only the keys that it leaves open or out can come from elsewhere: the
+model of `--init`, a file of overrides, the corpus and our defaults.
 """
 
 import difflib
@@ -16,21 +16,20 @@ from typing import Any
 from hyperpyyaml import load_hyperpyyaml, resolve_references
 from hyperpyyaml.core import recursive_resolve
 
-from taer_brain import tagged_yaml
+from taer_brain import overrides, tagged_yaml
 from taer_brain.corpora.catalogue import CORPORA
-from taer_brain.corpora.settings import DEMO_RUN, CorpusSettings, PublishedCorpus
+from taer_brain.corpora.settings import CorpusSettings, PublishedCorpus
 from taer_brain.errors import InputError, TaErError
 from taer_brain.experiment import model_files, older
 from taer_brain.experiment.flags import Flags, checked, converted, refuse_unknown
-from taer_brain.experiment.model_files import HPARAMS, TABLES, Values
+from taer_brain.experiment.model_files import TABLES, Values
 from taer_brain.experiment.settings import RUN_OPTIONS, SHAPING_OPTIONS, Limits, RunSettings
+from taer_brain.overrides import HPARAMS
 from taer_brain.storage.sources import first_line
 from taer_brain.storage.trust import WRITERS, refuse_code, refuse_writing_elsewhere
 from taer_brain.tagged_yaml import Tagged
 
 OBJECTS = ("model", "modules", "opt_class", "epoch_counter", "checkpointer")  # every model file has these
-# With the usual values, a model that takes out echo turns speech in real rooms down by 11 dB, and makes it duller.
-DRY_LOSS = {"level_weight": 0.03, "complex_share": 0.1}
 _ALSO_READ = ("loss", "train_logger", "blueprint", "corpus", "preset", "channels", "causal")
 
 
@@ -42,6 +41,7 @@ class Run:
     given: Values  # the flags
     choices: set[str]
     model_file: Path
+    array_channels: int = 1
 
     @cached_property
     def resolved(self) -> Values:
@@ -74,16 +74,19 @@ class Run:
 class Draft:
     """A model file, a corpus and the flags, until what is stored has had its say."""
 
-    def __init__(self, corpus: str, model_file: str, flags: Flags) -> None:
+    def __init__(self, corpus: str, model_file: str, flags: Flags, named: bool = True) -> None:
+        """Unless the user has `named` the file, it is ours, and all that it says is open."""
         if corpus not in CORPORA:
             raise InputError(f"there is no corpus {corpus}; there are: {', '.join(CORPORA)}")
-        older.refuse_retired(flags)
+        flags = older.translated_flags(flags)
         self.corpus, self.flags, self.path = CORPORA[corpus], flags, model_files.find(model_file)
         self.classes = (RunSettings, self.corpus, Limits)
         self.own = older.translated(model_files.read(self.path))
-        self.suggested: Values = {}  # these replace defaults
+        self.fixed = self.own.keys() - model_files.open_keys(self.own) if named else set()
+        self.suggested: Values = {}  # these replace what is neither fixed nor a flag
         self.imposed: Values = {}  # and these anything
         self.spent: set[str] = set()  # keys that were obeyed, though nothing refers to them
+        self.array_channels = 1  # that a mono model hears through the array loop
         self._stored: list[tuple[Values, Path]] = []  # what someone else may have written
 
         self.in_run = (self.path.parent / "save").is_dir() and self.path.name == "hyperparams.yaml"
@@ -101,28 +104,33 @@ class Draft:
             "channels": self.corpus.channels,
             "causal": self.corpus.causal,
         }
-        if issubclass(self.corpus, PublishedCorpus) and self.demo:
-            self.suggested = {**DEMO_RUN, **self.corpus.demo.defaults}
-            self.suggested |= {"preset": "ours"} if "presets" in self.own else {}
-        if (self.own | self.given).get("dereverb"):
-            self.suggested |= DRY_LOSS
+        names = ["demo", f"demo-{corpus}"] * self.demo + ["dereverb"] * bool((self.own | self.given).get("dereverb"))
+        for name in names:
+            self.override(name)
         self.given = converted(flags, self.classes, RUN_OPTIONS | self._unflagged())
         self.output = self._output_folder()
 
     @property
     def choices(self) -> set[str]:
-        edited = set(self.own) if self.is_runs_file else model_files.edited_keys(self.own, self.data, self.preset)
-        return edited | set(self.flags)
+        return self.fixed | set(self.flags)
 
     @property
     def preset(self) -> Any:
-        written = self.own.get("preset")
-        is_ours = not self.is_runs_file and written == model_files.shipped()["taer"]["preset"]
-        return self.flags.get("preset") or (is_ours and self.suggested.get("preset")) or written
+        written = model_files.inlined(self.own, self.data, None).get("preset")
+        return self.flags.get("preset") or ("preset" not in self.fixed and self.suggested.get("preset")) or written
+
+    @property
+    def preset_keys(self) -> set[str]:
+        return {key for key, node in self.own.items() if "chosen" in tagged_yaml.references(node)}
 
     @property
     def values(self) -> Values:
         return self._unflagged() | self.given | self.imposed
+
+    def override(self, name: str) -> None:
+        """Take a file of overrides, as far as this run has such settings."""
+        known = self.own.keys() | self._declared()
+        self.suggested |= {key: value for key, value in overrides.read(name).items() if key in known}
 
     def suggest(self, values: Values, source: Path) -> None:
         """Let stored values replace the defaults. Those that do must pass the trust check."""
@@ -148,11 +156,11 @@ class Draft:
         unchecked = [] if values["trust"] else self._stored
         for stored, source in unchecked:
             refuse_code(stored, source, harmless)
-        values = self._without_unread(values, own_brain or values["brain_class"] != self._defaults()["brain_class"])
+        values = self._without_unread(values, own_brain or values["brain_class"] is not None)
         if tagged_yaml.tags(values) - _our_tags() - {"ref"}:
             values["code_folder"] = values["code_folder"] or str(self.path.parent.absolute())
             sys.path.append(str(values["code_folder"]))
-        run = Run(values, self.corpus, self.demo, given, self.choices, self.path)
+        run = Run(values, self.corpus, self.demo, given, self.choices, self.path, self.array_channels)
         for stored, source in unchecked:  # references can put together what no single value shows
             refuse_code(run.resolved, source, harmless)
             if tagged_yaml.tags(stored) & WRITERS.keys():
@@ -171,7 +179,6 @@ class Draft:
             "causal": corpus.causal,
             "metrics": corpus.metrics and list(corpus.metrics),
             "wer_reference": corpus.wer_reference,
-            "brain_class": corpus.brain_class and Tagged(f"name:{corpus.brain_class}", {}),
         }
         declared = RunSettings().model_dump(mode="json") | corpus().model_dump(mode="json")
         return declared | {key: value for key, value in facts.items() if value is not None}
@@ -201,13 +208,15 @@ class Draft:
         presets = self.own.get("presets")
         if isinstance(presets, dict) and "chosen" in self.own and self.preset not in [*presets, None]:
             raise InputError(f"preset must be one of {', '.join(map(str, presets))}, not {self.preset!r}")
-        if presets is None and self.preset != self.own.get("preset"):
+        if "chosen" not in self.own and self.preset != self.own.get("preset"):
             raise InputError(f"{self.path} has its preset's values in place; for another, start from our model file")
 
     def _without_unread(self, values: Values, own_brain: bool) -> Values:
         """A key that nothing reads is a mistake, unless it is a default whose reader a stored value has replaced."""
         values = dict(values)
-        choices = self.choices | (self.own.keys() - tagged_yaml.references(self.own))
+        # A file of release 0.3 has the loss weights of both presets as plain values.
+        choices = set(self.flags) | (self.fixed - tagged_yaml.references(self.own.get("presets")))
+        choices |= self.own.keys() - tagged_yaml.references(self.own)
         for table in TABLES:
             if table not in tagged_yaml.references(values):
                 values.pop(table, None)
@@ -230,9 +239,8 @@ def load_settings(corpus: str, model_file: str, flags: Flags) -> Run:
 
 
 def _our_tags() -> set[str]:
-    """What our own model files and corpora name."""
-    brains = {f"name:{corpus.brain_class}" for corpus in CORPORA.values() if corpus.brain_class}
-    return tagged_yaml.tags(model_files.shipped()) | brains
+    """What our own model files name."""
+    return tagged_yaml.tags(model_files.shipped())
 
 
 def _texts_and_tags(trees: list[Mapping[str, Any]]) -> set[str]:

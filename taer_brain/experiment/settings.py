@@ -28,6 +28,8 @@ class Starting(Settings):
     """These may change."""
 
     init: str | None = setting(None, "weights to start from: a shipped name, a folder, a checkpoint or a Hub id")
+    init_sha256: str | None = setting(None, "the checksum of those weights; a run fills it in")
+    heard: Words = setting([], "public splits in the training data, such as dev-clean; those of --init are added")
     trust: bool = setting(False, "let stored models and runs, and a SpeechBrain recogniser, run the code they name")
     number_of_epochs: Count = setting(60, "a flag for minutes or steps lifts this limit, unless it is a flag too")
     cache_folder: Location = setting(None, "file indexes, decoded audio and rooms; <output_folder>/cache by default")

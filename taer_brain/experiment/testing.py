@@ -12,19 +12,23 @@ import soundfile as sf
 import torch
 from tqdm import tqdm
 
-from taer_brain import tagged_yaml
+from taer_brain.corpora.heard import splits_of
 from taer_brain.data.corpus import Corpus
 from taer_brain.data.examples import Example
+from taer_brain.engines.eager import Eager
 from taer_brain.errors import InputError
 from taer_brain.evaluation import results
 from taer_brain.evaluation.scoring import Item, Scorer, Scores
-from taer_brain.experiment import model_files
+from taer_brain.experiment import model_files, results_folder
+from taer_brain.experiment.flags import shareable
+from taer_brain.experiment.lead import advanced, measure_lead
 from taer_brain.experiment.paper import published
 from taer_brain.experiment.record import read_record
 from taer_brain.experiment.resolving import Run
 from taer_brain.files import LIST_FILE, atomic_folder, write_json
 from taer_brain.framing import RATE
 from taer_brain.models import TaylorNet
+from taer_brain.runtime import enhance
 from taer_brain.simulation.draws import generator
 from taer_brain.spatial.oracles import oracle_beamformers
 from taer_brain.spatial.wiener import wiener_stage
@@ -39,7 +43,9 @@ ENHANCED = "enhanced"
 class Tester:
     def __init__(self, run: Run, hparams: Mapping[str, Any], corpus: Corpus, device: str) -> None:
         assert corpus.test is not None
-        self.hparams, self.examples, self.notes = hparams, corpus.test, corpus.notes
+        self.hparams, self.examples, self.notes = hparams, corpus.test, list(corpus.notes)
+        self.identity, self.tested_split = results_folder.identity(run, corpus), corpus.tested_split
+        self.in_loop = run.array_channels > 1
         self.settings, self.device, self.sources = run, device, hparams["source_paths"]
         self.published = {} if run.demo else published(run.corpus.name, hparams)
         self.output: Path = hparams["output_folder"]
@@ -52,8 +58,10 @@ class Tester:
         self.blind = first.target is None
         if self.blind and not hparams["submission"]:
             raise InputError("the test set has no labels, so it cannot be scored; pass --submission to enhance it")
-        if hparams["wiener"] and hparams["channels"] == 1:
-            raise InputError("the Wiener stage needs a multichannel model; leave out --wiener")
+        if hparams["wiener"] and first.noisy.shape[1] == 1:
+            raise InputError("the Wiener stage needs several channels; leave out --wiener")
+        keeps_timing = self.in_loop or (hparams["pretrained"] and getattr(hparams["model"], "beams", 0))
+        self.lead = self._lead(corpus) if keeps_timing and corpus.untested is not None else 0
         order = getattr(hparams["model"], "order", 0)
         if (hparams["test_order"] or 0) > order:
             raise InputError(f"--test_order can be at most the model's order, {order}")
@@ -72,13 +80,33 @@ class Tester:
             without_asr="--asr_model none",
         )  # fmt: skip
 
-    def run(self, model: TaylorNet) -> str | None:
-        """Returns the table of means, in the main process."""
+    def _lead(self, corpus: Corpus) -> int:
+        assert corpus.untested is not None
+        others = corpus.untested()
+        if others is None:
+            self.notes.append(
+                "The output is not shifted, since there is no other split to measure the targets' lead on."
+            )
+            logger.warning("%s", self.notes[-1])
+            return 0
+        lead, pairs = measure_lead(others)
+        self.notes.append(
+            f"The output is shifted by {1000 * lead / RATE:.1f} ms, the targets' lead in {pairs} untested pairs."
+        )
+        logger.info("%s", self.notes[-1])
+        return lead
+
+    def run(self, model: TaylorNet, has_trained: bool) -> str | None:
+        """Returns the table of means in the main process, if these are the run's own results."""
         rank, world = rank_and_world()
+        home = self.output
+        if not self.blind:
+            self.output = results_folder.choose(home, self.identity, self.settings.given, has_trained)
         model = model.to(self.device).eval()
         with ExitStack() as stack:
             names = ["examples", *["submission"] * self.hparams["submission"]]
-            made = {name: stack.enter_context(self._written(name)) for name in names} if rank == 0 else {}
+            homes = {"examples": self.output, "submission": home}
+            made = {name: stack.enter_context(self._written(homes[name], name)) for name in names} if rank == 0 else {}
             folders = gather(made)[0]
             own = tqdm(range(rank, len(self.examples), world), "Testing", disable=True if rank else None, unit="file")
             scored = self.scorer.score(item for index in own for item in self._items(model, index, folders))
@@ -86,16 +114,17 @@ class Tester:
         if rank:
             return None
         if self.hparams["submission"]:
-            logger.info("Wrote %d files to %s", len(self.examples), self.output / "submission")
-        return None if self.blind else self._write(rows, model)
+            logger.info("Wrote %d files to %s", len(self.examples), home / "submission")
+        table = None if self.blind else self._write(rows, model)
+        return table if self.output == home or has_trained else None
 
     @contextmanager
-    def _written(self, name: str) -> Iterator[Path]:
+    def _written(self, home: Path, name: str) -> Iterator[Path]:
         """The files of an earlier test go, and any others stay.
 
         Between tests the list of ours lies outside the folder, since the challenge takes a folder of .npy files alone.
         """
-        inside, outside = self.output / name / LIST_FILE, self.output / f"{LIST_FILE}-{name}"
+        inside, outside = home / name / LIST_FILE, home / f"{LIST_FILE}-{name}"
         if outside.exists() and inside.parent.is_dir():
             outside.replace(inside)
         with atomic_folder(inside.parent, overwrite=True, listed=True, sources=self.sources) as partial:
@@ -105,11 +134,16 @@ class Tester:
     def _example(self, index: int) -> Example:
         return self.examples.get(index, generator(0, "test", 0, index))
 
+    @torch.inference_mode()
+    def _enhanced(self, model: TaylorNet, noisy: np.ndarray) -> np.ndarray:
+        order = self.hparams["test_order"]
+        if self.in_loop:
+            return enhance(noisy, model=Eager(model, order), channels="beamform", second_pass=True)
+        return model(torch.from_numpy(noisy)[None].to(self.device), order=order)[0].cpu().numpy()
+
     def _items(self, model: TaylorNet, index: int, folders: Mapping[str, Path]) -> Iterator[Item]:
         example = self._example(index)
-        with torch.inference_mode():
-            noisy = torch.from_numpy(example.noisy)[None].to(self.device)
-            enhanced = model(noisy, order=self.hparams["test_order"])[0].cpu().numpy()
+        enhanced = advanced(self._enhanced(model, example.noisy), self.lead)
         systems = {ENHANCED: enhanced, "unprocessed": example.noisy[:, 0]}
         if self.hparams["wiener"]:
             systems["wiener"] = wiener_stage(example.noisy, enhanced)
@@ -141,37 +175,43 @@ class Tester:
             for group in sorted({group for row in rows for group in row.labels[1:]})
         }
         description = {"name": type(unwrapped(model)).__name__, "order": model.order, "channels": model.channels}
+        heard = sorted({self.tested_split, *splits_of(row.id for row in rows)} & set(self.hparams["heard"]))
+        results.write_csv(self.output / results_folder.CSV_FILE, by_system, metrics, self.sources)
         report = summaries[ENHANCED] | {
             "unprocessed": summaries["unprocessed"]["mean"],
             "systems": {system: summary for system, summary in summaries.items() if system != ENHANCED},
             "groups": groups,
             "corpus": self.hparams["corpus"],
             "model": description | {"causal": model.causal, "test_order": self.hparams["test_order"]},
-            **_preset(self.settings),
+            "array_loop": {"channels": self.settings.array_channels} if self.in_loop else None,
+            "lead_ms": 1000 * self.lead / RATE,
+            "heard": heard,
+            **_training(self.settings),
             "paper": self.published,
             "notes": self.notes,
             **self.scorer.description(),
+            **results_folder.marks(self.output, self.identity),
         }
-        results.write_csv(self.output / "results.csv", by_system, metrics, self.sources)
-        write_json(self.output / "results.json", report, overwrite=True, sources=self.sources)
+        write_json(self.output / results_folder.JSON_FILE, report, overwrite=True, sources=self.sources)
         by_group = {f"{group}: {system}": s["mean"] for group, own in groups.items() for system, s in own.items()}
         if by_group:
             logger.info("\n%s", results.table(by_group, metrics))
-        means = {system: summary["mean"] for system, summary in summaries.items()}
+        mark = f" (trained on the speakers of {', '.join(heard)})" * bool(heard)
+        means = {system + mark * (system in (ENHANCED, "wiener")): own["mean"] for system, own in summaries.items()}
         papers = {f"the paper's {name}": figures for name, figures in self.published.items()}
         logger.info("\n%s\n", results.table(means | papers, metrics))
-        counts = (report["files_scored"], report["files_skipped"], self.output / "results.json")
+        counts = (report["files_scored"], report["files_skipped"], self.output / results_folder.JSON_FILE)
         logger.info("%d files scored in full and %d not; see %s", *counts)
         return results.table(means, metrics)
 
 
-def _preset(run: Run) -> dict[str, Any]:
-    """The preset that the model was trained with, if that is known, and the keys in which its run departs from it."""
-    record = None if run.values["pretrained"] else read_record(Path(run.values["output_folder"], "save"))
-    if record is None:
-        return {"preset": None, "preset_changes": []}
-    name, ours = record.get("preset"), model_files.shipped().get(model_files.shipped_for(record["model"]) or "", {})
-    preset = ours.get("presets", {}).get(name, {})
-    used = {key: tagged_yaml.follow(record.get(key, False), record) for key in preset}
-    changes = [key for key, value in preset.items() if used[key] != tagged_yaml.follow(value, ours)]
-    return {"preset": name, "preset_changes": changes}
+def _training(run: Run) -> dict[str, Any]:
+    """As far as it is known: the weights that the model started from, its preset, and where it departs from that."""
+    pretrained = run.values["pretrained"]
+    record = (None if pretrained else read_record(Path(run.values["output_folder"], "save"))) or {}
+    return {
+        "pretrained": pretrained and shareable(pretrained),
+        "init": record.get("init") and shareable(str(record["init"])),
+        "preset": record.get("preset"),
+        "preset_changes": model_files.preset_changes(record) if record else [],
+    }

@@ -3,11 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+import yaml
 from speechbrain.inference.interfaces import Pretrained
 from speechbrain.utils.fetching import FetchConfig
 from torch import Tensor
@@ -55,6 +57,14 @@ def as_recordings(model: TaylorNet, x: Tensor, lengths: Tensor, order: int | Non
     return y
 
 
+def _as_mapping(overrides: Mapping[str, Any] | str | None) -> Mapping[str, Any]:
+    with suppress(yaml.YAMLError):
+        changes = tagged_yaml.parse(overrides) if isinstance(overrides, str) else overrides
+        if changes is None or isinstance(changes, Mapping):
+            return changes or {}
+    raise InputError(f"overrides must be a dict, or YAML of `key: value` lines, not {overrides!r}")
+
+
 class TaErEnhancer(Pretrained):
     """
     >>> enhancer = TaErEnhancer.from_hparams()
@@ -84,8 +94,8 @@ class TaErEnhancer(Pretrained):
         """Load the offline model, another shipped one, a folder or a Hub id. `dereverb` chooses the dry model.
 
         Weights load strictly, and no code runs without `trust`.
-        `savedir` is the Hub's cache, so reusing one cannot load an earlier model. We make no links, so
-        `local_strategy` has no effect. With `download_only` the model is returned all the same.
+        `savedir` gets a copy of the model, which is never read back, so reusing one cannot load an earlier model.
+        We make no links, so `local_strategy` has no effect. With `download_only` the model is returned all the same.
         """
         config = fetch_config or FetchConfig()
         folder = locate(
@@ -96,8 +106,9 @@ class TaErEnhancer(Pretrained):
             offline=not config.allow_network,
             cache_folder=os.fspath(savedir) if savedir else config.huggingface_cache_dir,
         )
-        changes = tagged_yaml.parse(overrides) if isinstance(overrides, str) else overrides
-        stored = storage.load(folder, trust=trust, settings_file=hparams_file, overrides=changes)
+        stored = storage.load(folder, trust=trust, settings_file=hparams_file, overrides=_as_mapping(overrides))
+        if savedir:
+            storage.copy_to(Path(savedir), folder, hparams_file)
         # SpeechBrain takes any key of the file for a run option, such as `compile`, so only ours are passed on.
         hparams = {key: stored.settings.get(key) for key in ("format_version", "sample_rate")}
         return cls(modules={"enhance_model": stored.model}, hparams=hparams, **kwargs)

@@ -1,8 +1,10 @@
 """The model folder: `hyperparams.yaml`, the weights and a card, as SpeechBrain and the Hub expect them."""
 
 import copy
+import filecmp
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +14,12 @@ from torch import Tensor
 
 from taer_brain import tagged_yaml
 from taer_brain.errors import ModelError
-from taer_brain.files import atomic_folder, check_output_folder
+from taer_brain.files import LIST_FILE, atomic_folder, check_output, check_output_folder
 from taer_brain.framing import HOP, RATE
 from taer_brain.models import TaylorNet
 from taer_brain.storage.building import OUR_CLASSES, build, weights_of
 from taer_brain.storage.own_code import own_files
-from taer_brain.storage.sources import CARD_FILE, SETTINGS_FILE, WEIGHTS_FILE, first_line
+from taer_brain.storage.sources import CARD_FILE, RUN_FILE, SETTINGS_FILE, WEIGHTS_FILE, first_line
 from taer_brain.storage.trust import refuse_code
 from taer_brain.tagged_yaml import Tagged
 
@@ -41,17 +43,19 @@ def save(
     folder: Path,
     model: TaylorNet,
     blueprint: Tagged,
-    card: str,
+    card: str | None,
     average_with: Sequence[dict[str, Tensor]] = (),
     code_folder: str | Path | None = None,
     *,
     half: bool = False,
     sources: Sequence[Path] = (),
+    heard: Sequence[str] = (),
 ) -> None:
     """The modules in `code_folder` that the blueprint needs are copied too. Other files in `folder` stay.
 
     With `half` the weights take two bytes each. They are widened again when they load.
     A new folder is no more readable than the `sources` that the weights were made from.
+    `heard` names the public splits that they were trained on.
     """
     weights = weights_of(model)
     if average_with:
@@ -61,8 +65,9 @@ def save(
     if half:
         weights = {name: _halved(tensor) for name, tensor in weights.items()}
     with atomic_folder(folder, overwrite=_holds_model(folder), sources=sources) as partial:
-        (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model), encoding="utf-8")
-        (partial / CARD_FILE).write_text(card, encoding="utf-8", errors="backslashreplace")
+        (partial / SETTINGS_FILE).write_text(_settings_text(blueprint, model, heard), encoding="utf-8")
+        if card is not None:
+            (partial / CARD_FILE).write_text(card, encoding="utf-8", errors="backslashreplace")
         torch.save(weights, partial / WEIGHTS_FILE)
         for file in own_files(blueprint, Path(code_folder)) if code_folder else ():
             (partial / file).parent.mkdir(parents=True, exist_ok=True)
@@ -85,7 +90,11 @@ def load(
     for key, value in (overrides or {}).items():
         if key not in settings:
             raise ModelError(f"{path} has no setting {key!r} to override; it has {', '.join(settings)}")
-        settings[key] = value
+        node = settings[key]
+        merges = isinstance(node, Tagged) and isinstance(node.value, dict) and isinstance(value, Mapping)
+        settings[key] = Tagged(node.tag, node.value | dict(value)) if merges else value  # as HyperPyYAML does
+    if not isinstance(settings["model"], Tagged):
+        raise ModelError("an override of the model gives its settings, as in {'model': {'polar_input': True}}")
     if not trust:
         refuse_code(settings, path, (*OUR_CLASSES, PRETRAINER, FOR_SPEECHBRAIN))
     blueprint = tagged_yaml.follow(settings["model"], settings)
@@ -95,6 +104,27 @@ def load(
             raise ModelError(f"{path} states {key} {settings[key]}, and its model has {own}; restore that value")
     plain = {key: value for key, value in settings.items() if not isinstance(value, Tagged | dict | list)}
     return Stored(model, blueprint, plain)
+
+
+def copy_to(target: Path, folder: Path, settings_file: str) -> None:
+    """Copy a model's files. They replace only an earlier such copy."""
+    names = [settings_file, WEIGHTS_FILE, *(file.name for file in folder.glob("*.py"))]
+    if all((target / name).is_file() and filecmp.cmp(target / name, folder / name, False) for name in names):
+        return
+    if not (target / LIST_FILE).exists():
+        for name in names:
+            check_output(target / name)
+    with atomic_folder(target, overwrite=True, listed=True, sources=[folder]) as partial:
+        for name in names:
+            shutil.copyfile(folder / name, partial / name)
+
+
+def heard_by(folder: Path) -> list[str]:
+    """The public splits that a folder's weights are known to have been trained on."""
+    for file in (folder / RUN_FILE, folder / SETTINGS_FILE):
+        with suppress(OSError, yaml.YAMLError, TypeError, KeyError):
+            return [str(split) for split in tagged_yaml.parse(file.read_bytes())["heard"]]
+    return []
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -136,11 +166,12 @@ def _framing(model: TaylorNet) -> dict[str, Any]:
     }
 
 
-def _settings_text(blueprint: Tagged, model: TaylorNet) -> str:
+def _settings_text(blueprint: Tagged, model: TaylorNet, heard: Sequence[str]) -> str:
     channels = model.channels
     settings = {
         "format_version": FORMAT_VERSION,
         **_framing(model),
+        **({"heard": list(heard)} if heard else {}),
         "model": blueprint,
         "modules": {
             "enhance_model": Tagged(FOR_SPEECHBRAIN, {"model": Tagged("ref", "<model>"), "channels": channels})

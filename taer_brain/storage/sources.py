@@ -15,8 +15,11 @@ DEFAULT_MODEL = "taerband"
 OFFLINE_MODEL = "taerband-offline"
 DRY_MODEL = "taerband-dry"
 ARRAY_MODEL = "taerband-foa"
+# The shipped weights that remove a room's echo too, by those that they were trained on from.
+DRY_FORMS = {OFFLINE_MODEL: DRY_MODEL, "taer": "taer-dry"}
 SETTINGS_FILE = "hyperparams.yaml"
 WEIGHTS_FILE = "enhance_model.ckpt"
+RUN_FILE = "run.yaml"  # in a shipped folder: the file that trained it
 CARD_FILE = "README.md"
 SOURCE_IN_CARD = '"path/to/this/folder"'  # publishing puts the Hub id in its place
 _OTHER_CODE = rb"!\w+:(?!taer_brain\.|speechbrain\.)"
@@ -32,16 +35,20 @@ def shipped_names() -> list[str]:
 
 
 def or_default(source: Chosen | None, channels: str | None, dereverb: bool = False) -> Chosen | Path:
-    """For a whole recording. Where no model is named, it gets the offline one, the dry one or the one for arrays."""
-    if dereverb and source is not None:
-        raise InputError(f"dereverb chooses the model {DRY_MODEL}; leave out either it or the model")
+    """For a whole recording. Where no model is named, it gets the offline one, or the dry one for a room or an array.
+
+    `taer` has a dry form too, which those take in its place.
+    """
     if dereverb and channels == "beamform":
         raise InputError("channels beamform takes the room out of an array by itself; leave out dereverb")
-    if source is not None:
-        return source
-    if channels == "beamform":
-        return SHIPPED / ARRAY_MODEL
-    return SHIPPED / (DRY_MODEL if dereverb else OFFLINE_MODEL)
+    if source is None:
+        return SHIPPED / (ARRAY_MODEL if channels == "beamform" else DRY_MODEL if dereverb else OFFLINE_MODEL)
+    name = source if isinstance(source, str) and not Path(source, SETTINGS_FILE).is_file() else ""
+    if name in DRY_FORMS and (dereverb or (channels == "beamform" and name != OFFLINE_MODEL)):
+        return SHIPPED / DRY_FORMS[name]
+    if dereverb and name not in DRY_FORMS.values():
+        raise InputError(f"only {' and '.join(DRY_FORMS)} have a dry form; leave out either dereverb or the model")
+    return source
 
 
 def graph_file(rate: int) -> str:

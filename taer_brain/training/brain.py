@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,16 @@ from speechbrain.utils.distributed import run_on_main
 from torch import Tensor, nn
 
 from taer_brain import tagged_yaml
+from taer_brain.data.lanes import SceneStream, Segments
 from taer_brain.errors import InputError, require
 from taer_brain.models.compiling import compile_layers
 from taer_brain.models.plain import as_enhancer
 from taer_brain.models.taylor import Series, TaylorNet
 from taer_brain.storage import folder as storage
-from taer_brain.training import batches, card, settings
+from taer_brain.training import batches, calls, card, replay, settings
 from taer_brain.training.distributed import Caller, own_device, total
-from taer_brain.training.logs import log_stats
-from taer_brain.training.loop import ResumableBrain
+from taer_brain.training.logs import Board, log_stats
+from taer_brain.training.loop import START_CHECKPOINT, ResumableBrain
 from taer_brain.training.scores import Scores
 
 
@@ -49,12 +51,15 @@ class TaErBrain(ResumableBrain):
         self.model: TaylorNet = as_enhancer(modules["model"], hparams.get("channels", 1)).to(self.device)
         self.stats: dict[str, float] = {}  # of the last validation or test
         self._train_stats: dict[str, float] = {}
+        self._calls: calls.CallLoader | None = None
+        self._replay: replay.Replay | None = None
         metrics = [name for name in (*self.hparams.valid_metrics, self.hparams.best_metric) if name != "loss"]
         self._scores = Scores(metrics, self.hparams.jobs, self.device)
         if isinstance(hparams.get("loss"), nn.Module):
             self.hparams.loss.to(self.device)
         if self.hparams.tensorboard:
             require("--tensorboard", "tensorboard")
+        self._board = Board(self.hparams, self.hparams.tensorboard and self.rank == 0)
         if self.model.order == 0 or self.model is not modules["model"]:
             self.find_unused_parameters = True  # nothing reads R
         if self.model.top_band is not None or self.model.detector is not None:
@@ -77,6 +82,40 @@ class TaErBrain(ResumableBrain):
             if name not in parts:
                 part.requires_grad_(False)
 
+    def fit(self, *args: Any, **kwargs: Any) -> None:
+        with ExitStack() as stack:
+            stack.enter_context(closing(self._board))
+            if self.hparams.cuda_graph and not self.test_only:
+                for hook in replay.SKIPPED_HOOKS:
+                    if getattr(type(self), hook) is not getattr(TaErBrain, hook):
+                        raise InputError(
+                            f"a replayed step would skip {type(self).__name__}.{hook}; leave out cuda_graph"
+                        )
+                stack.enter_context(replay.own_stream(self))
+            super().fit(*args, **kwargs)
+
+    def make_dataloader(self, dataset: Any, stage: sb.Stage, ckpt_prefix: Any = "dataloader-", **options: Any) -> Any:
+        if not isinstance(dataset, SceneStream):
+            if self.hparams.cuda_graph and stage == sb.Stage.TRAIN and self._calls is None:
+                raise InputError("cuda_graph needs the batches of --calls, which all have one shape; leave it out")
+            return super().make_dataloader(dataset, stage, ckpt_prefix, **options)
+        calls.set_up(self, dataset)
+        self._calls = calls.CallLoader(self, dataset, options.get("batch_size", 1), options.get("num_workers", 0))
+        self._replay = replay.Replay(self._calls) if self.hparams.cuda_graph else None
+        return self._calls
+
+    def forward_and_backward(self, batch: Any) -> tuple[Any, Tensor]:
+        if self._replay is not None:
+            if not self._replay.plain_steps_left:
+                return self._replay.forward_and_backward(batch)
+            self._replay.plain_steps_left -= 1
+        return super().forward_and_backward(batch)
+
+    def fit_batch(self, batch: Any) -> Tensor:
+        loss = super().fit_batch(batch)
+        self._board.add_step(loss, self.last_lr, self.optimizer_step)
+        return loss
+
     def on_fit_start(self) -> None:
         if self.checkpointer is not None and getattr(self.hparams, "blueprint", None) is not None:
             storage.check_target(Path(self.hparams.output_folder, "model"))
@@ -84,11 +123,17 @@ class TaErBrain(ResumableBrain):
 
     def compute_forward(self, batch: Any, stage: sb.Stage) -> Series:
         """The `Series` has the output as `waveform(samples)`, and the spectra behind it."""
-        noisy, _, lengths = batches.signals(batch.to(self.device))
+        batch = batch.to(self.device)
+        noisy, _, lengths = batches.signals(batch)
         orders = self.draw_orders(len(noisy)) if stage == sb.Stage.TRAIN else None
-        return self.run_model(lambda: self.model.analyse(noisy, lengths, orders))
+        if self._calls is not None and isinstance(batch, Segments):
+            self._calls.carry_state(batch)
+            return self._calls.run(batch, self._calls.state, orders)
+        return self.run_model(lambda: self.model.analyse(noisy, lengths, orders, rate=self.rate))
 
     def compute_objectives(self, predictions: Series, batch: Any, stage: sb.Stage) -> Tensor:
+        if self._calls is not None and isinstance(batch, Segments):
+            batch = self._calls.answered(batch)
         _, clean, lengths = batches.signals(batch.to(self.device))
         loss = batches.series_loss(self.hparams.loss)
         with torch.autocast(self.device_type, enabled=False):
@@ -106,7 +151,7 @@ class TaErBrain(ResumableBrain):
         if stage == sb.Stage.VALID:
             self._end_validation(self.stats, epoch)
         else:
-            run_on_main(log_stats, [self.hparams, {"steps": self.optimizer_step}, {"test": self.stats}])
+            run_on_main(log_stats, [self.hparams, self._board, {"steps": self.optimizer_step}, {"test": self.stats}])
 
     def run_model(self, work: Callable[[], Any]) -> Any:
         """Do `work`, which may call any method of `self.model`, inside DDP and torch.compile where they are used."""
@@ -135,10 +180,15 @@ class TaErBrain(ResumableBrain):
             loss = self.compute_objectives(predictions, batch, stage).detach().cpu()
         noisy, clean, lengths = batches.signals(batch.to(self.device))
         self._scores.add_loss(loss, len(clean))
-        if self._scores.metrics:
+        is_shown = self._board.wanted and stage == sb.Stage.VALID and self.step == 1
+        if self._scores.metrics or is_shown:
             # A subclass's predictions may be anything.
             series = predictions if isinstance(predictions, Series) else self.model.analyse(noisy, lengths)
-            self._scores.add_signals(series.waveform(clean.shape[1]), clean, lengths)
+            enhanced = series.waveform(clean.shape[1])
+            self._scores.add_signals(enhanced, clean, lengths)
+            if is_shown:
+                signals = {"noisy": noisy, "enhanced": enhanced, "target": clean}
+                self._board.add_examples(signals, lengths, self.rate, self.optimizer_step)
         return loss
 
     def on_evaluate_start(self, max_key: str | None = None, min_key: str | None = None) -> None:
@@ -167,11 +217,22 @@ class TaErBrain(ResumableBrain):
         loss = super().evaluate(test_set, max_key, min_key, progressbar, options)
         return self.stats.get("loss", loss)
 
+    def _validate_start(self) -> None:
+        """`on_stage_end` is not called, since a subclass's counts on a training stage before it."""
+        self.on_stage_start(sb.Stage.VALID, 0)
+        self.modules.eval()
+        for self.step, batch in enumerate(self._valid_loader, 1):  # noqa: B020
+            with torch.no_grad():
+                self.evaluate_batch(batch, sb.Stage.VALID)
+            if self.debug and self.step == self.debug_batches:
+                break
+        self.step, self.stats = 0, self._scores.summarize()
+        self._record(self.stats, 0, START_CHECKPOINT)
+
     def _best_checkpoints(self, **key: str | None) -> list[Any]:
         return self.checkpointer.find_checkpoints(**key, max_num_checkpoints=self.hparams.average_checkpoints)
 
     def _end_validation(self, stats: dict[str, float], epoch: Any) -> None:
-        """Log, write the model folder if it improves, and save a checkpoint."""
         if self._paused_step is None:
             loss = stats.get("loss", math.inf) if self._valid_loader is not None else self._train_stats["loss"]
             self.progress.end_epoch(loss)
@@ -179,6 +240,10 @@ class TaErBrain(ResumableBrain):
                 self.annealing.after_epoch(epoch, loss)
         else:
             self.step, self._train_stats = self._paused_step, {"loss": self.avg_train_loss}
+        self._record(stats, epoch)
+
+    def _record(self, stats: dict[str, float], epoch: Any, name: str | None = None) -> None:
+        """Log, write the model folder if it improves, and save a checkpoint."""
         facts = {
             "epoch": epoch,
             "steps": self.optimizer_step,
@@ -186,12 +251,12 @@ class TaErBrain(ResumableBrain):
             "lr": self.last_lr,
             "skipped batches": self.progress.skipped_batches,
         }
-        run_on_main(log_stats, [self.hparams, facts, {"train": self._train_stats, "valid": stats}])
+        run_on_main(log_stats, [self.hparams, self._board, facts, {"train": self._train_stats, "valid": stats}])
         if self.checkpointer is None:
             return
         metric = self.hparams.best_metric
         run_on_main(self._keep_if_best, [stats])
-        self.checkpointer.save_checkpoint(stats, end_of_epoch=self._paused_step is None)
+        self.checkpointer.save_checkpoint(stats, end_of_epoch=self._paused_step is None, name=name)
         self.checkpointer.delete_checkpoints(num_to_keep=0, ckpt_predicate=lambda c: INTRA_EPOCH_CKPT_FLAG in c.meta)
         count = max(self.hparams.keep_checkpoints, self.hparams.average_checkpoints)
         self.checkpointer.delete_checkpoints(num_to_keep=count, min_keys=["loss"], max_keys={metric} - {"loss"})
@@ -212,7 +277,9 @@ class TaErBrain(ResumableBrain):
             blueprint, folder = tagged_yaml.parse(self.hparams.blueprint), Path(self.hparams.output_folder, "model")
             text = card.model_card(self.model, blueprint, self.hparams, self.progress, stats, 1 + len(partners))
             sources = getattr(self.hparams, "source_paths", ())
-            storage.save(folder, self.model, blueprint, text, partners, self.hparams.code_folder, sources=sources)
+            heard, code = getattr(self.hparams, "heard", ()), self.hparams.code_folder
+            storage.save(folder, self.model, blueprint, None, partners, code, sources=sources, heard=heard)
+            card.write(folder, text)
 
 
 def _run_options(run_opts: Any, hparams: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,23 @@
 """The model card of a training run."""
 
+import logging
 import re
+import zlib
 from collections.abc import Mapping
+from pathlib import Path
 from types import SimpleNamespace
 
 from taer_brain import __version__
+from taer_brain.files import write_text
 from taer_brain.models import TaylorNet
 from taer_brain.storage.building import names_other_code, unwrapped
-from taer_brain.storage.sources import SOURCE_IN_CARD
+from taer_brain.storage.sources import CARD_FILE, SOURCE_IN_CARD
 from taer_brain.tagged_yaml import Tagged
 from taer_brain.training.progress import Progress
 
+logger = logging.getLogger(__name__)
+FRESH_CARD_FILE = "README.new.md"  # where ours goes once a user has edited the card
+_STAMP = "\n<!-- Training rewrites this card until it is edited: {:08x} -->\n"
 SCORES_HEADING = "\n## Test scores\n"
 _CARD = """---
 library_name: speechbrain
@@ -60,14 +67,16 @@ def model_card(
     stats: Mapping[str, float],
     averaged: int,
 ) -> str:
-    """A recipe has put `corpus`, `notes` and `command` into the hparams."""
+    """A recipe has put `corpus`, `notes`, `command`, `started_from` and `preset_changes` into the hparams."""
     command = getattr(hparams, "command", "# a script that calls TaErBrain.fit")
     inputs = "one channel" if model.channels == 1 else f"{model.channels} channels"
     timing = (
         "It is causal, so it can clean a live stream." if model.causal else "It looks ahead, so it cleans files only."
     )
+    preset, changes = getattr(hparams, "preset", None), getattr(hparams, "preset_changes", ())
     facts = {
-        "Preset": getattr(hparams, "preset", None),
+        "Started from": getattr(hparams, "started_from", None),
+        "Preset": f"{preset}, but for {', '.join(changes)}" if changes else preset,
         "Taylor orders": model.order,
         "Parameters": f"{sum(parameter.numel() for parameter in model.parameters()):,}",
         "Whole epochs": progress.epochs,
@@ -92,8 +101,31 @@ def model_card(
     )
 
 
-def with_scores(card: str, table: str) -> str:
-    """The card with this table as its test scores. Sections that a user has added after the old ones stay."""
-    before, _, rest = card.partition(SCORES_HEADING)
-    _, heading, after = rest.partition("\n## ")
-    return f"{before}{SCORES_HEADING}\nMeans over the corpus's test set.\n\n{table}\n{heading}{after}"
+def write(folder: Path, card: str) -> None:
+    """Write the card of a model folder, or beside it if the one there is not as we left it."""
+    name = FRESH_CARD_FILE if (folder / CARD_FILE).exists() and _ours(folder / CARD_FILE) is None else CARD_FILE
+    if name == FRESH_CARD_FILE and not (folder / name).exists():
+        logger.info("%s may have been edited, so it stays. The current card is %s", folder / CARD_FILE, name)
+    card = card.encode(errors="backslashreplace").decode()
+    write_text(folder / name, _stamped(card), overwrite=True)
+
+
+def add_scores(folder: Path, table: str) -> None:
+    """Give our card this table as its test scores."""
+    card = _ours(folder / CARD_FILE) or _ours(folder / FRESH_CARD_FILE)
+    if card is not None:
+        write(
+            folder,
+            f"{card.partition(SCORES_HEADING)[0]}{SCORES_HEADING}\nMeans over the corpus's test set.\n\n{table}\n",
+        )
+
+
+def _stamped(card: str) -> str:
+    return card + _STAMP.format(zlib.crc32(card.encode()))
+
+
+def _ours(path: Path) -> str | None:
+    """The text of a card that is as `write` left it, without its stamp."""
+    text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+    card = text[: -len(_stamped(""))]
+    return card if _stamped(card) == text else None

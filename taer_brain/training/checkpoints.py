@@ -43,6 +43,8 @@ class AtomicCheckpointer(Checkpointer):
     def _save(self, meta: dict[str, Any], end_of_epoch: bool, name: str | None) -> Checkpoint:
         older = [checkpoint.meta for checkpoint in self.list_checkpoints()]
         meta["number"] = 1 + max((other.get("number", 0) for other in older), default=0)
+        if name and name.isdecimal():
+            meta["number"] = int(name)
         # The newest is found by its time, and another machine's clock may lag.
         meta["unixtime"] = max([time.time(), *(other["unixtime"] + 0.001 for other in older)])
         for left in self.checkpoints_dir.glob(f"{PARTIAL_PREFIX}*"):  # by a run that was killed here

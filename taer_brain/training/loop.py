@@ -12,7 +12,7 @@ import speechbrain as sb
 import torch
 from speechbrain.dataio.batch import PaddedBatch
 from speechbrain.dataio.dataloader import make_dataloader
-from speechbrain.utils.checkpoints import DEFAULT_SAVE_HOOKS, get_default_hook
+from speechbrain.utils.checkpoints import DEFAULT_SAVE_HOOKS, Checkpointer, get_default_hook
 from speechbrain.utils.epoch_loop import EpochCounter
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset, IterableDataset
@@ -21,7 +21,7 @@ from taer_brain.data.datasets import EpochSampler, ExampleSet
 from taer_brain.errors import TaErError
 from taer_brain.framing import RATE
 from taer_brain.simulation.draws import generator
-from taer_brain.training.distributed import rank_and_world, total
+from taer_brain.training.distributed import on_main, rank_and_world, total
 from taer_brain.training.locking import sole_owner
 from taer_brain.training.optimizers import MuonAdam
 from taer_brain.training.progress import Progress
@@ -30,6 +30,7 @@ from taer_brain.training.signals import Terminated, deferred_sigterm, obey_paren
 
 logger = logging.getLogger(__name__)
 MOST_BAD_BATCHES_IN_A_ROW = 50
+START_CHECKPOINT = "000000"  # the weights before the first step
 
 
 @dataclass
@@ -57,6 +58,7 @@ class ResumableBrain(sb.Brain):
         self.rank, self.world = rank_and_world()
         self.annealing: Annealing | None = None
         self.last_lr = 0.0
+        self.has_stepped = False  # in this process, and not only before it resumed
         self.rate = RATE  # of the batches
         self._paused_step: int | None = None  # the epoch's step, during a validation within it
         self._bad_in_a_row = 0
@@ -85,6 +87,7 @@ class ResumableBrain(sb.Brain):
         with ExitStack() as self._open_epochs:  # an error must not leave SIGTERM deferred
             if self.checkpointer is not None:
                 self._open_epochs.enter_context(sole_owner(self.checkpointer.checkpoints_dir))
+                on_main(self._forget_lone_start)
             super().fit(self._epochs(epoch_counter), _Epoch(self, loader), self._valid_loader, progressbar)
 
     def make_dataloader(self, dataset: Any, stage: sb.Stage, ckpt_prefix: Any = "dataloader-", **options: Any) -> Any:
@@ -170,6 +173,14 @@ class ResumableBrain(sb.Brain):
             batch.to(self.device, non_blocking=True)
         return batch
 
+    def _forget_lone_start(self) -> None:
+        """A run that failed before it saved a step starts anew, so that its settings may be mended."""
+        if [one.path.name for one in self.checkpointer.list_checkpoints()] == [f"CKPT+{START_CHECKPOINT}"]:
+            Checkpointer._delete_checkpoint(self.checkpointer.find_checkpoint(), logging.DEBUG)
+
+    def _validate_start(self) -> None:
+        raise NotImplementedError
+
     def _rate_factor(self) -> float:
         if self.hparams.schedule == "constant" or self.annealing is not None:
             return 1.0
@@ -195,6 +206,8 @@ class ResumableBrain(sb.Brain):
         if counted:
             counter.current = max(counter.current, self.progress.epochs)
         self._epoch_limit = counter.limit if counted else len(counter)
+        if self._valid_loader is not None and not (self.optimizer_step or self.step):
+            self._validate_start()
         for number, epoch in enumerate(counter, 1):
             # An epoch that was begun is validated, even if the budget ran out just before the checkpoint.
             if not self.step and self._budget_share() >= 1:
@@ -213,6 +226,7 @@ class ResumableBrain(sb.Brain):
                 self._seed_step()
                 audio_seconds = self._audio_seconds(batch)  # while the host has its lengths
                 yield self.prepare_batch(batch)
+                self.has_stepped = True
                 stopping = self._account(audio_seconds, time.monotonic() - clock, sigterm.is_set())
                 # Gradients that are still being accumulated would be lost.
                 if self.step % self.grad_accumulation_factor == 0:

@@ -1,7 +1,9 @@
 """Training on calls from a CUDA graph. Without one, a fast GPU waits while Python starts each of its many kernels."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import speechbrain as sb
 import torch
@@ -11,8 +13,12 @@ from taer_brain.data.lanes import Segments
 from taer_brain.errors import InputError
 from taer_brain.models.state import State
 from taer_brain.models.taylor import Series
-from taer_brain.training.call_brain import CallBrain
+from taer_brain.training.calls import CallLoader
 
+if TYPE_CHECKING:
+    from taer_brain.training.brain import TaErBrain
+
+SKIPPED_HOOKS = ("compute_forward", "compute_objectives", "run_model")  # a graph repeats their kernels, not their code
 PLAIN_STEPS = 3  # in these the state gets its entries, and the kernels are compiled and tuned
 
 
@@ -28,59 +34,58 @@ class _Recording:
     gradients: list[tuple[Tensor, Tensor | None]]
 
 
-class ReplayBrain(CallBrain):
+@contextmanager
+def own_stream(brain: "TaErBrain") -> Iterator[None]:
+    """CUDA cannot record its default stream, and a parameter's gradient stays on the stream that first used it."""
+    if brain.device_type != "cuda" or brain.world > 1 or brain.grad_accumulation_factor > 1:
+        raise InputError("cuda_graph needs one process on one GPU, and no grad_accumulation_factor; leave it out")
+    torch.cuda.synchronize()
+    with torch.cuda.stream(torch.cuda.Stream()):
+        yield
+    torch.cuda.synchronize()
+
+
+class Replay:
     """The segments of calls all have one shape, so one recorded pass serves every step."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._plain_steps = 0
+    def __init__(self, calls: CallLoader) -> None:
+        self.brain, self.calls = calls.brain, calls
+        self.plain_steps_left = PLAIN_STEPS
         self._recording: _Recording | None = None
 
-    def fit(self, *args: Any, **kwargs: Any) -> None:
-        """CUDA cannot record its default stream, and a parameter's gradient stays on the stream that first used it."""
-        if self.device_type != "cuda" or self.world > 1 or self.grad_accumulation_factor > 1:
-            raise InputError("ReplayBrain needs one process on one GPU, and no grad_accumulation_factor; leave it out")
-        torch.cuda.synchronize()
-        with torch.cuda.stream(torch.cuda.Stream()):
-            super().fit(*args, **kwargs)
-        torch.cuda.synchronize()
-
     def forward_and_backward(self, batch: Segments) -> tuple[Series, Tensor]:
-        if self._plain_steps < PLAIN_STEPS:
-            self._plain_steps += 1
-            return super().forward_and_backward(batch)
-        batch = batch.to(self.device)
-        with self.training_ctx:
-            self.carry_state(batch)
-        orders = self.draw_orders(len(batch.goes_on))
+        batch = batch.to(self.brain.device)
+        with self.brain.training_ctx:
+            self.calls.carry_state(batch)
+        orders = self.brain.draw_orders(len(batch.goes_on))
         if self._recording is None:
             self._recording = self._record(batch, orders)
         else:
             for recorded, fresh in zip(self._recording.inputs, self._inputs(batch, orders), strict=True):
                 recorded.copy_(fresh)
         self._recording.graph.replay()
-        self.state.update(self._recording.state)
+        self.calls.state.update(self._recording.state)
         for parameter, gradient in self._recording.gradients:
             parameter.grad = gradient
         return self._recording.series, self._recording.loss
 
     def _inputs(self, batch: Segments, orders: Tensor | None) -> list[Tensor]:
-        return [*batch.noisy_sig, *batch.clean_sig, *self.state.values(), *([] if orders is None else [orders])]
+        return [*batch.noisy_sig, *batch.clean_sig, *self.calls.state.values(), *([] if orders is None else [orders])]
 
     def _record(self, batch: Segments, orders: Tensor | None) -> _Recording:
         self._pass(batch, orders)  # whatever these very tensors make torch compile must not be recorded
-        self.modules.zero_grad(set_to_none=True)
+        self.brain.modules.zero_grad(set_to_none=True)
         graph = torch.cuda.CUDAGraph()
         with torch.cuda.graph(graph, stream=torch.cuda.current_stream()):
             series, loss, state = self._pass(batch, orders)
-        gradients = [(parameter, parameter.grad) for parameter in self.modules.parameters()]
+        gradients = [(parameter, parameter.grad) for parameter in self.brain.modules.parameters()]
         return _Recording(graph, self._inputs(batch, orders), series, loss, state, gradients)
 
     def _pass(self, batch: Segments, orders: Tensor | None) -> tuple[Series, Tensor, State]:
         state = State()
-        state.update(self.state)
-        with self.training_ctx:
-            series = self.run_lanes(batch, state, orders)
-            loss = self.compute_objectives(series, batch, sb.Stage.TRAIN)
-        self.scaler.scale(loss).backward()
+        state.update(self.calls.state)
+        with self.brain.training_ctx:
+            series = self.calls.run(batch, state, orders)
+            loss = self.brain.compute_objectives(series, batch, sb.Stage.TRAIN)
+        self.brain.scaler.scale(loss).backward()
         return series, loss.detach(), state

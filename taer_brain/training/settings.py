@@ -51,6 +51,7 @@ class Running(Settings):
     keep_checkpoints: Count = setting(1, "so many of the best, and as many of the newest")
     average_checkpoints: Count = setting(1, "the model is the mean of so many best checkpoints")
     ckpt_interval_minutes: Amount = setting(5, "between checkpoints within an epoch")
+    cuda_graph: bool = setting(False, "with --calls on one GPU: record a step once, and replay it")
     tensorboard: bool = setting(False, "also log to <output_folder>/tensorboard")
     jobs: Count | None = setting(None, "scoring processes; one per core, up to 8")
 

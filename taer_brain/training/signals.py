@@ -1,5 +1,6 @@
 """SIGTERM, with which a cluster asks a job to end."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -31,8 +32,11 @@ def deferred_sigterm() -> Iterator[threading.Event]:
 def obey_parent_only(worker: int) -> None:
     """For a loader's worker. A cluster signals every process, and a dead worker would end the run unsaved."""
 
+    parent = multiprocessing.parent_process()  # under a fork server, the system knows another parent
+    assert parent is not None
+
     def wait() -> None:
-        while signal.sigwaitinfo({signal.SIGTERM}).si_pid != os.getppid():
+        while signal.sigwaitinfo({signal.SIGTERM}).si_pid != parent.pid:
             pass
         os._exit(0)
 

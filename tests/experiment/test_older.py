@@ -1,4 +1,4 @@
-"""What the two earlier releases wrote: model files, the settings of runs, and a run that was killed under the first."""
+"""What earlier releases wrote: model files, the settings of runs, and a run that was killed under the first."""
 
 import shutil
 from pathlib import Path
@@ -11,7 +11,6 @@ from taer_brain.experiment.flags import split_flags
 from taer_brain.experiment.older import complete_checkpoints
 from taer_brain.experiment.resolving import load_settings
 from taer_brain.experiment.start import resolve
-from taer_brain.training.call_brain import CallBrain
 from tests.support import logged, write
 
 FIRST, SECOND = Path(__file__).parent / "release1", Path(__file__).parent / "release2"
@@ -24,7 +23,7 @@ def test_a_copy_of_an_earlier_model_file_trains(tmp_path, file):
     flags = "--order 1 --max_steps 1 --batch_size 1 --segment_seconds 0.2 --examples 0".split()
     run_recipe("voicebank", [str(file), "--output_folder", str(tmp_path), *flags, *BRIEF])
     assert logged(tmp_path, "steps") == [1]
-    assert "mask_orders" not in (tmp_path / "model/hyperparams.yaml").read_text()
+    assert "mask_orders: true" not in (tmp_path / "model/hyperparams.yaml").read_text()
     assert type(TaErEnhancer.from_hparams(tmp_path / "model").mods.enhance_model).__name__.lower() == file.stem
 
 
@@ -53,9 +52,9 @@ def test_the_two_optimisers_of_the_first_become_one_with_the_same_averages(tmp_p
     assert averages("optimizer") == averages("optimizer0", "optimizer1")
 
 
-def resumed(name, folder, corpus, model_file, flags=""):
-    """The settings with which a run of the second release would go on."""
-    shutil.copytree(SECOND / name, folder)
+def resumed(name, folder, corpus, model_file, flags="", release=SECOND):
+    """The settings with which a run of an earlier release would go on."""
+    shutil.copytree(release / name, folder)
     write(folder / "save/CKPT+000002/CKPT.yaml", "")
     return resolve(corpus, model_file, split_flags(flags.split()) | {"output_folder": str(folder)}, False)[0]
 
@@ -71,10 +70,22 @@ def test_a_run_that_relied_on_the_former_preset_keeps_it(tmp_path, own_file):
 
 
 @pytest.mark.parametrize("own_file", [False, True])
-def test_a_run_on_calls_finds_its_brain_and_shares(tmp_path, own_file):
+def test_a_run_on_calls_needs_no_brain_of_its_own_and_keeps_its_shares(tmp_path, own_file):
     file = str(tmp_path / "run/hyperparams.yaml") if own_file else None
     h = resumed("calls", tmp_path / "run", "calls", file, "--init gone").instantiate()
-    assert (h["brain_class"], h["song_share"], h["width"]) == (CallBrain, 0.2, 4)
+    assert (h["brain_class"], h["song_share"], h["width"]) == (None, 0.2, 4)
+
+
+@pytest.mark.parametrize("own_file", [False, True])
+@pytest.mark.parametrize("brain", ["call_brain.CallBrain", "replay.ReplayBrain"])
+def test_a_run_that_names_a_former_brain_resumes(tmp_path, brain, own_file):
+    third = shutil.copytree(SECOND.with_name("release3"), tmp_path / "third")
+    for file in third.glob("calls/**/*.yaml"):
+        file.write_text(file.read_text().replace("call_brain.CallBrain", brain))
+    file = str(tmp_path / "run/hyperparams.yaml") if own_file else None
+    flags = "" if own_file else f"--brain_class !name:taer_brain.training.{brain}"
+    h = resumed("calls", tmp_path / "run", "calls", file, flags, third).instantiate()
+    assert (h["brain_class"], h["cuda_graph"], h["width"]) == (None, brain == "replay.ReplayBrain", 4)
 
 
 def test_a_run_that_tuned_another_class_under_the_default_file_keeps_both(tmp_path):

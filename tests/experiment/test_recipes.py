@@ -1,8 +1,11 @@
 import csv
 import json
+import os
 import re
 import runpy
 import shutil
+import socket
+import subprocess
 import sys
 
 import numpy as np
@@ -12,8 +15,10 @@ import torch
 
 from taer_brain import TaErEnhancer, run_recipe
 from taer_brain.corpora import demo
+from taer_brain.corpora.heard import splits_of
 from taer_brain.corpora.simulator import simulate
-from tests.support import ROOT, hiss, save_model, write
+from taer_brain.runtime import enhance
+from tests.support import ROOT, error_db, hiss, save_model, write
 
 BRIEF = "--max_steps 1 --order 1 --batch_size 2 --segment_seconds 0.3 --jobs 1".split()
 NO_ASR = ["--asr_model", "none"]
@@ -66,33 +71,33 @@ def test_a_loaded_models_settings_win_and_a_blind_set_is_enhanced(ambisonic, tmp
     assert [file.suffix for file in (tmp_path / "run/submission").iterdir()] == [".npy", ".npy"]
 
 
-@pytest.mark.parametrize(("flags", "channels"), [([], 4), (["--channels", 8], 8)])
-def test_the_ambisonic_weights_are_scored(ambisonic, tmp_path, flags, channels):
-    pretrained = ["--test_only", "--pretrained", "taerband-foa", "--data_folder", ambisonic, "--jobs", 1]
-    results = run("l3das22", "taer", tmp_path, *pretrained, *NO_ASR, *flags)
-    assert results["model"]["channels"] == channels
-    assert results["mean"]["stoi"] > results["unprocessed"]["stoi"]
+@pytest.mark.parametrize(("flags", "loop"), [([], {"channels": 8}), (["--channels", 4], {"channels": 4})])
+def test_a_mono_model_is_scored_through_the_array_loop_with_the_lead_of_another_split(ambisonic, tmp_path, flags, loop):
+    data = shutil.copytree(ambisonic, tmp_path / "data")
+    for label in data.glob("*/labels/*.wav"):  # so that the targets lead by 12 ms in dev, and 10 ms in the test
+        dry, lead = sf.read(label)[0], 192 if "dev" in label.parts[-3] else 160
+        for number, microphone in enumerate("AB"):
+            heard = np.roll(dry, lead)[:, None] * [0.5, 0.2, 0.1, 0.3] + 0.3 * hiss(len(dry), 4, seed=number)
+            write(label.parents[1] / f"data/{label.stem}_{microphone}.wav", heard)
+    pretrained = ["--test_only", "--pretrained", "taerband-dry", "--data_folder", data, "--jobs", 1]
+    results = run("l3das22", "taer", tmp_path / "run", *pretrained, *NO_ASR, *flags)
+    assert (results["array_loop"], results["lead_ms"], results["heard"]) == (loop, 12, [])
+    assert results["mean"]["stoi"] > results["unprocessed"]["stoi"] + 0.1
+    file = next(tmp_path.glob("run/examples/enhanced/*"))
+    x = np.hstack([sf.read(next(data.rglob(f"{file.stem}_{microphone}.wav")))[0] for microphone in "AB"])
+    expected = enhance(x[:, : loop["channels"]], model="taerband-dry", channels="beamform", second_pass=True)
+    assert error_db(sf.read(file)[0][:-192], expected[192:]) < -40
 
 
-def test_training_goes_on_from_the_ambisonic_weights(ambisonic, tmp_path):
-    run(
-        "l3das22",
-        "taerband",
-        tmp_path,
-        "--data_folder",
-        ambisonic,
-        "--init",
-        "taerband-foa",
-        "--lr",
-        1e-9,
-        *BRIEF,
-        *NO_ASR,
-    )
-    x = torch.from_numpy(hiss(1, 4000, 4))
-    shipped = TaErEnhancer.from_hparams("taerband-foa").enhance_batch(x, order=1)
-    torch.testing.assert_close(
-        TaErEnhancer.from_hparams(tmp_path / "model").enhance_batch(x), shipped, atol=1e-4, rtol=0
-    )
+def test_a_split_that_the_weights_have_heard_is_marked_also_after_tuning(ambisonic, tmp_path, capsys):
+    data = shutil.copytree(ambisonic, tmp_path / "data", ignore=shutil.ignore_patterns("*_test", "SIMULATED.txt"))
+    results = run("l3das22", "taerband", tmp_path / "run", "--data_folder", data, "--init", "taerband", *BRIEF, *NO_ASR)
+    assert (results["heard"], results["init"]) == (["dev-clean"], "taerband")
+    assert "enhanced (trained on the speakers of dev-clean)" in capsys.readouterr().err
+    flags = ["--data_folder", data, "--test_only", "--jobs", 1, *NO_ASR, "--pretrained"]
+    assert run("l3das22", "taerband", tmp_path / "again", *flags, tmp_path / "run/model")["heard"] == ["dev-clean"]
+    assert splits_of(["007_1272-128104-0000", "1089-134686-0000"]) == {"dev-clean"}
+    assert not splits_of(["1089-134686-0000", "john-01-00003"])
 
 
 @pytest.mark.parametrize("filter_and_sum", [False, True])
@@ -185,3 +190,15 @@ def test_mistakes_stop_the_run_before_training(ambisonic, tmp_path, flags, messa
     with pytest.raises(SystemExit, match=message):
         run("l3das22", "taerlite", tmp_path / "run", "--data_folder", ambisonic, *flags)
     assert not (tmp_path / "run/save").exists()
+
+
+def test_without_a_network_the_recogniser_fails_at_once_with_the_remedy(ambisonic, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        closed = f"http://127.0.0.1:{server.getsockname()[1]}"
+    environment = os.environ | {"HF_ENDPOINT": closed, "HF_HUB_CACHE": str(tmp_path / "hub"), "NO_PROXY": "127.0.0.1"}
+    flags = ["--data_folder", ambisonic, "--output_folder", tmp_path / "run", *BRIEF]
+    command = [sys.executable, ROOT / "recipes/L3DAS22/train.py", "hparams/taerband.yaml", *flags]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 1
+    assert "--asr_model none" in done.stderr
+    assert "Retrying" not in done.stderr

@@ -33,7 +33,7 @@ def dying(function, moment, call):
 
 TaErBrain.fit_batch = dying(TaErBrain.fit_batch, "step", 6)
 TaErBrain.fit_batch = dying(TaErBrain.fit_batch, "cluster", 2)
-torch.save = dying(torch.save, "save", 6)
+torch.save = dying(torch.save, "save", 9)
 if __name__ == "__main__":
     run_recipe("dns")
 """
@@ -103,5 +103,5 @@ def test_sigterm_to_every_process_of_a_job_leaves_a_checkpoint(script, tmp_path)
     environment = os.environ | {"DIE": "cluster"}
     done = subprocess.run(command, env=environment, capture_output=True, timeout=300, start_new_session=True)
     assert done.returncode == 143, done.stderr.decode()[-2000:]
-    (brain,) = tmp_path.glob("run/save/CKPT*/brain.ckpt")
+    brain = max(tmp_path.glob("run/save/CKPT*/brain.ckpt"))
     assert "optimizer_step: 2" in brain.read_text()

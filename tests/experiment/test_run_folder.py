@@ -1,5 +1,6 @@
 """A run uses only a folder of its own, alone, and never runs what someone else's files name."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -42,6 +43,29 @@ def test_what_a_user_adds_to_a_run_stays(tmp_path):
     assert len(list(tmp_path.glob("examples/enhanced/*.wav"))) == 1
 
 
+def test_a_users_own_results_and_an_edited_card_stay(tmp_path):
+    run_recipe("voicebank", [*RECIPE, str(tmp_path)])
+    card = (tmp_path / "model/README.md").read_text().replace("Before publishing", "CC BY 4.0. Before publishing")
+    write(tmp_path / "model/README.md", card)
+    write(tmp_path / "results.csv", "id,my score\n")
+    run_recipe("voicebank", [*RECIPE, str(tmp_path), "--max_steps", "4"])
+    assert [(tmp_path / name).read_text() for name in ("model/README.md", "results.csv")] == [card, "id,my score\n"]
+    assert "Test scores" in (tmp_path / "model/README.new.md").read_text()
+    assert len(list(tmp_path.glob("tests/*/results.csv"))) == 1
+
+
+@pytest.mark.parametrize("only", [["--test_only"], []])
+def test_another_test_gets_its_own_folder(tmp_path, only):
+    run_recipe("voicebank", [*RECIPE, str(tmp_path), "--metrics", "si_snr,stoi"])
+    kept = [tmp_path / name for name in ("results.json", "results.csv", "model/README.md")]
+    before = [file.read_bytes() for file in kept]
+    for _ in range(2):
+        run_recipe("voicebank", [str(tmp_path / "hyperparams.yaml"), *only, "--metrics", "si_snr"])
+    assert [file.read_bytes() for file in kept] == before
+    (other,) = tmp_path.glob("tests/metrics-si_snr-*/results.json")
+    assert list(json.loads(other.read_text())["mean"]) == ["si_snr"]
+
+
 @pytest.mark.usefixtures("usual_umask")
 def test_weights_from_private_audio_are_private(train, sources, tmp_path):
     private = shutil.copytree(sources / "speech", tmp_path / "speech")
@@ -70,7 +94,7 @@ def test_a_killed_owner_leaves_the_folder_free(train, tmp_path):
     assert train("-o", tmp_path)[0] == 0
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("node", ["!apply:os.mkdir [{}]", "'(!!python/object/apply:os.mkdir [{}])'"])
 def test_someone_elses_run_cannot_run_code(train, tmp_path, node, version):
     theirs, ran = tmp_path / "theirs", tmp_path / "ran"
@@ -83,7 +107,7 @@ def test_someone_elses_run_cannot_run_code(train, tmp_path, node, version):
     for flags in (["-o", theirs, "--init"], ["-o", tmp_path / "new", "--init"], ["--test_only", "--pretrained"]):
         status, printed = train("-o", theirs, *flags, checkpoint)
         assert status == 1
-        assert "--trust" in printed
+        assert "--trust" in printed or (version == 4 and "other settings" in printed)  # it is only compared
     assert train("-o", theirs)[0] == 1
     assert not ran.exists()
 

@@ -70,10 +70,10 @@ def test_the_papers_settings_are_the_default(name):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("batch_size:", "batchsize:", "did you mean batch_size"),
+        ("\nbatch_size:", "\nbatchsize:", "did you mean batch_size"),
         ("seed: 0", "seed: 0\ncolour: red", "nothing reads colour"),
         ("    width: !ref <width>", "    width: 8", "nothing reads width"),
-        ("batch_size: 8", "batch_size: eight", "whole number above zero"),
+        ("batch_size: !ref <usual[batch_size]>", "batch_size: eight", "whole number above zero"),
         ("valid_metrics: [si_snr]", "valid_metrics: [snr]", "some of"),
         ("lr: 0.006", "lr: -1", "lr must be a number above zero"),
         ("seed: 0", "seed: 0\nseed: 1", "set twice"),
@@ -96,7 +96,7 @@ def test_the_weights_of_our_loss_are_flags_of_our_preset_alone():
 def test_a_demo_takes_our_preset_unless_the_user_chooses(tmp_path):
     assert load_settings("dns", "taer", {}).resolved["mask_orders"]
     assert not load_settings("dns", "taer", {"preset": "paper"}).resolved["mask_orders"]
-    mine = edited(tmp_path, "batch_size: 4", "batch_size: 3", "taer")
+    mine = edited(tmp_path, "batch_size: !ref <chosen[batch_size]>", "batch_size: 3", "taer")
     assert load_settings("dns", mine, {}).resolved["batch_size"] == 3
     with pytest.raises(InputError, match="one of ours, paper"):
         load_settings("dns", "taer", {"preset": "mine"})
@@ -112,16 +112,24 @@ def test_a_dry_target_holds_the_level_and_asks_less_of_the_phase_unless_told_oth
     assert (loss.level_weight, loss.complex_share) == expected
 
 
+@pytest.mark.parametrize("share", [0.3, 0.31])
+def test_what_a_file_says_holds_even_if_ours_has_the_same_value(tmp_path, share):
+    mine = edited(tmp_path, "complex_share: !ref <usual[complex_share]>", f"complex_share: {share}")
+    assert load_settings("calls", mine, {"dereverb": None}).resolved["complex_share"] == share
+    mine = edited(tmp_path, "number_of_epochs: !ref <usual[number_of_epochs]>", "number_of_epochs: 60")
+    assert [load_settings("dns", file, {}).resolved["number_of_epochs"] for file in (mine, "taerband")] == [60, 3]
+
+
 @pytest.mark.parametrize("flags", [{}, {"init": "taerband-offline"}, {"data_folder": "x", "init": "taerband"}])
 def test_a_copy_of_our_file_behaves_as_ours(tmp_path, flags):
     copy = edited(tmp_path, "seed: 0", "# my notes\nseed:   0")
     assert resolve("dns", copy, flags, False)[0].values == resolve("dns", "taerband", flags, False)[0].values
 
 
-def test_init_replaces_only_what_a_copy_leaves_as_it_was(tmp_path):
-    save_model(tmp_path / "start", order=2)
-    model = model_of("dns", edited(tmp_path, "order: 3", "order: 1"), tmp_path, "--init", tmp_path / "start")
-    assert (model.order, model.zero_order.full_in.out_features) == (1, 16)
+def test_init_fills_only_what_a_file_leaves_open(tmp_path):
+    save_model(tmp_path / "start", order=2, width=40, full_width=128, full_band=True)
+    model = model_of("dns", "taerband", tmp_path, "--init", tmp_path / "start")
+    assert (model.order, len(model.rates)) == (3, 5)
 
 
 @pytest.mark.parametrize("flag", ["init", "pretrained"])
@@ -147,15 +155,64 @@ def test_a_gpu_gets_workers_and_a_cpu_none(monkeypatch):
 
 def test_init_obeys_flags_and_grows_or_cuts_the_series(tmp_path):
     start, x = save_model(tmp_path / "start", order=2), torch.from_numpy(hiss(1, 1000))
-    for flags, order in (([], 2), (["--order", 1], 1), (["--order", 3], 3)):
-        model = model_of("voicebank", "taerband", tmp_path, "--init", tmp_path / "start", *flags)
+    for order in (1, 2, 3):
+        model = model_of("dns", "taerband", tmp_path, "--init", tmp_path / "start", *TINY_FLAGS, "--order", order)
         assert (model.order, model.causal) == (order, True)
         torch.testing.assert_close(model(x), start(x, order=min(order, 2)))
 
 
+@pytest.mark.parametrize("filter_and_sum", [False, True])
+@pytest.mark.parametrize(
+    ("corpus", "name", "channels"),
+    [("l3das22", "taer", 8), ("spatial_librispeech", "taerlite", 7), ("l3das22", "taerband", 8)],
+)
+def test_a_mono_model_starts_an_array_model_with_its_own_output(tmp_path, corpus, name, channels, filter_and_sum):
+    flags = ["--data_folder", tmp_path, "--init", name, "--filter_and_sum", filter_and_sum]
+    model, x = model_of(corpus, name, tmp_path, *flags).eval(), torch.from_numpy(hiss(1, 2000, channels))
+    assert (model.channels, model.causal) == (channels, corpus != "l3das22")
+    torch.testing.assert_close(model(x), TaErEnhancer.from_hparams(name).enhance_batch(x[..., 0]), atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("corpus", "name", "file", "new"),
+    [
+        ("dns", "taer", "taer", "New: surrogates.0.body.1.recurrence"),
+        ("voicebank", "taerlite", "taerlite", "zero_order.gru"),
+        ("dns", "taerband-offline", "taerband", "Left out: backward"),
+    ],
+)
+def test_init_keeps_the_corpus_s_causality_and_names_what_is_new(tmp_path, caplog, corpus, name, file, new):
+    model = model_of(corpus, file, tmp_path, "--data_folder", tmp_path, "--init", name)
+    assert model.causal == (corpus == "dns")
+    assert new in caplog.text
+    stored, own = TaErEnhancer.from_hparams(name).mods.enhance_model.state_dict(), model.state_dict()
+    fitting = [key for key in own if key in stored and own[key].shape == stored[key].shape]
+    assert len(fitting) > 0.4 * len(stored)
+    assert all(torch.equal(own[key], stored[key]) for key in fitting)
+
+
+@pytest.mark.parametrize(
+    ("corpus", "file", "flags", "init"),
+    [
+        ("voicebank", "taer", {}, "taer"),
+        ("voicebank", "taerband", {}, "taerband-offline"),
+        ("l3das22", "taerband", {}, "taerband-dry"),
+        ("dns", "taerlite", {"order": "1"}, "taerlite"),
+        ("dns", "taerlite", {"preset": "paper"}, None),
+        ("dns", "taerlite", {"init": "none"}, None),
+        ("dns", "taerlite", {"data_folder": "x"}, None),
+        ("dns", "taerband", {"width": "8"}, None),
+        ("dns", "masknet", {}, None),
+    ],
+)
+def test_a_demo_starts_from_shipped_weights_of_its_shape(corpus, file, flags, init):
+    values = resolve(corpus, file, flags, False)[0].values
+    assert (values["init"], values["lr"] == 0.0002) == (init, init is not None)
+
+
 def test_init_obeys_the_preset_and_says_what_differs(tmp_path, caplog):
     save_model(tmp_path / "start", "TaErLite", order=0, polar_input=True)
-    flags = ["--init", tmp_path / "start"]
+    flags = ["--init", tmp_path / "start", "--order", 0]
     assert model_of("dns", "taerlite", tmp_path, *flags).zero_order.polar_input
     assert not model_of("dns", "taerlite", tmp_path, *flags, "--preset", "paper").zero_order.polar_input
     assert "trained with polar_input True" in caplog.text
@@ -164,7 +221,7 @@ def test_init_obeys_the_preset_and_says_what_differs(tmp_path, caplog):
 def test_init_refuses_what_it_cannot_obey(tmp_path):
     save_model(tmp_path / "start")
     cases = [
-        ("taerband", ["--order", 1, "--causal", False], "do not fit"),
+        ("taerband", [], "width 8, full_width 16.*pass those settings as flags"),
         ("taerlite", [], "describes a TaErLite"),
         (edited(tmp_path, "width: 40", "width: 12"), [], "do not fit"),
     ]

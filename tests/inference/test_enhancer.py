@@ -7,7 +7,7 @@ import torch
 from speechbrain.inference.interfaces import Pretrained
 
 from examples import asr_finetune
-from taer_brain import AudioWarning, FrontEnd, InputError, TaErEnhancer, enhance_for_asr
+from taer_brain import AudioWarning, FrontEnd, InputError, TaErEnhancer, TaErError, enhance_for_asr
 from taer_brain.runtime import enhance
 from taer_brain.runtime.signals import asr_options
 from tests.support import hiss, level_db, save_model, stoi, write
@@ -104,3 +104,21 @@ def test_the_front_end_learns_through_a_ctc_loss_and_is_saved(tmp_path, utteranc
         tuned.save(tmp_path / "tuned")
     with pytest.raises(InputError, match="not an empty folder"):
         FrontEnd().save(tmp_path)
+
+
+def test_savedir_gets_a_copy_that_replaces_only_an_earlier_copy(tmp_path):
+    for name in ("taerlite", "taerband"):
+        kind = type(TaErEnhancer.from_hparams(name, savedir=tmp_path / "copy").mods.enhance_model)
+        assert type(TaErEnhancer.from_hparams(tmp_path / "copy").mods.enhance_model) is kind
+    save_model(tmp_path / "mine")
+    with pytest.raises(InputError, match="is kept"):
+        TaErEnhancer.from_hparams("taerband", savedir=tmp_path / "mine")
+    assert TaErEnhancer.from_hparams(tmp_path / "mine", savedir=tmp_path / "mine").mods.enhance_model.order == 1
+
+
+def test_overrides_merge_into_the_model_or_are_refused():
+    for overrides in ({"model": {"polar_input": False}}, "model: {polar_input: False}"):
+        assert not TaErEnhancer.from_hparams("taerlite", overrides=overrides).mods.enhance_model.zero_order.polar_input
+    for overrides in ("order=1", ["order"], {"model": 3}, {"order": 1}, "a: [", {"model": {"colour": 1}}):
+        with pytest.raises(TaErError):
+            TaErEnhancer.from_hparams("taerband", overrides=overrides)

@@ -50,7 +50,8 @@ def test_every_way_in_chooses_the_dry_model(taer, tmp_path, clean):
 
 
 @pytest.mark.parametrize(
-    ("other", "message"), [({"model": "taerband"}, "either it or the model"), ({"channels": "beamform"}, "by itself")]
+    ("other", "message"),
+    [({"model": "taerband"}, "either dereverb or the model"), ({"channels": "beamform"}, "by itself")],
 )
 def test_what_would_leave_the_echo_in_is_refused(clean, other, message):
     with pytest.raises(InputError, match=message):

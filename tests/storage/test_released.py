@@ -1,4 +1,4 @@
-"""`format1/` and `format2/` hold what each release wrote: a tiny run, and its output for `hiss(1600)`."""
+"""`format1/` to `format3/` hold a tiny run of each release. The first two have its output for `hiss(1600)`."""
 
 import lzma
 import re
@@ -16,6 +16,7 @@ from tests.support import hiss, logged
 
 STORED = Path(__file__).parent / "format1"
 SECOND = Path(__file__).parent / "format2"
+THIRD = Path(__file__).parent / "format3"
 FLAGS = "--order 1 --width 4 --full_width 4 --train_mixtures 2 --batch_size 2 --segment_seconds 0.3 --lr 0.5"
 
 
@@ -37,7 +38,7 @@ def test_a_run_resumes_with_the_defaults_that_it_began_with(tmp_path):
         file.write_text(re.sub(r"loss: .*", "loss: 0.0", file.read_text()))  # on mixtures that we no longer draw
     run_recipe("dns", ["hparams/taerband.yaml", "--output_folder", str(tmp_path), *flags])
     assert (tmp_path / "train_log.txt").read_text().startswith("epoch: 3, steps: 3,")
-    assert "Validation loss" in (tmp_path / "model/README.md").read_text()
+    assert "Validation loss" in (tmp_path / "model/README.new.md").read_text()
     assert "perceptual_weight: 0.04" in (tmp_path / "hyperparams.yaml").read_text()
 
 
@@ -48,13 +49,14 @@ def test_a_model_folder_and_results_of_the_second_release_open():
 
 
 @pytest.mark.parametrize("own_file", [False, True])
-def test_a_run_of_the_second_release_resumes_again_and_again(tmp_path, own_file):
-    run = shutil.copytree(SECOND, tmp_path / "run")
-    command = "hparams/taerband.yaml --order 1 --width 4 --full_width 4 --causal True --batch_size 2 --lr 0.05"
+@pytest.mark.parametrize(("folder", "flags", "lr"), [(SECOND, "--causal True --lr 0.05", 0.05), (THIRD, "", 0.006)])
+def test_a_run_of_a_later_release_resumes_again_and_again(tmp_path, own_file, folder, flags, lr):
+    run = shutil.copytree(folder, tmp_path / "run")
+    command = f"hparams/taerband.yaml --order 1 --width 4 --full_width 4 --batch_size 2 {flags}"
     command += f" --segment_seconds 0.3 --metrics si_snr --jobs 1 --output_folder {run}"
     arguments = [str(run / "hyperparams.yaml")] if own_file else command.split()
     for steps in ("3", "4"):
         run_recipe("voicebank", [*arguments, "--max_steps", steps])
     assert logged(run, "steps") == [3, 4]
-    with pytest.raises(SystemExit, match=r"lr was 0\.05"):
+    with pytest.raises(SystemExit, match=f"lr was {lr}"):
         run_recipe("voicebank", [*arguments, "--lr", "0.01"])

@@ -1,9 +1,11 @@
 import shutil
+import sys
 from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import soundfile as sf
 import torch
 from scipy.signal import hilbert
 
@@ -17,7 +19,7 @@ from taer_brain.training.losses import ListeningLoss, SpectrumLoss
 from taer_brain.training.optimizers import MuonAdam
 from taer_brain.training.progress import Progress
 from taer_brain.training.schedules import decay
-from tests.support import ROOT, TINY_FLAGS, hiss, logged, save_model, write
+from tests.support import ROOT, TINY_FLAGS, hiss, logged, save_model, shell, write
 
 BRIEF = [*TINY_FLAGS, *"--batch-size 2 --segment-seconds 0.5".split()]
 
@@ -38,6 +40,47 @@ def test_training_on_pairs_lowers_the_validation_loss(taer, tmp_path, clean, noi
     assert losses[-1] < 0.8 * losses[0]
 
 
+def test_the_start_is_validated_and_stays_the_best_if_training_harms_it(taer, sources, tmp_path):
+    folders = ["--speech", sources / "speech", "--noise", sources / "noise", "-o", tmp_path]
+    flags = "--init taerband --lr 3 --max-steps 2 --batch-size 1 --segment-seconds 0.3 --valid-mixtures 1".split()
+    assert taer("train", *folders, *flags)[0] == 0
+    assert logged(tmp_path, "steps", start=True) == [0, 2]
+    assert "e-0" not in (tmp_path / "train_log.txt").read_text()
+    best, shipped = (TaErEnhancer.from_hparams(name).mods.state_dict() for name in (tmp_path / "model", "taerband"))
+    torch.testing.assert_close(best, shipped, rtol=0, atol=0)
+    assert "| Started from | taerband |" in (tmp_path / "model/README.md").read_text()
+
+
+def test_a_run_that_fails_in_its_first_step_takes_other_settings(train, tmp_path, monkeypatch):
+    with monkeypatch.context() as patched, pytest.raises(ZeroDivisionError):
+        patched.setattr(TaErBrain, "fit_batch", lambda *_: 1 / 0)
+        train("--max-steps", 1)
+    assert train("--max-steps", 1, "--width", 4)[0] == 0
+
+
+def test_a_worker_ends_when_its_parent_says_so_under_a_fork_server(tmp_path):
+    script = """
+import multiprocessing, time
+from taer_brain.training.signals import obey_parent_only
+
+def work(ready):
+    obey_parent_only(0)
+    ready.set()
+    time.sleep(100)
+
+if __name__ == "__main__":
+    context = multiprocessing.get_context("forkserver")
+    worker = context.Process(target=work, args=[ready := context.Event()])
+    worker.start()
+    ready.wait()
+    worker.terminate()
+    worker.join(30)
+    print(worker.exitcode)
+    worker.kill()
+"""
+    assert shell(sys.executable, write(tmp_path / "parent.py", script)).strip() == b"0"
+
+
 def test_a_time_budget_replaces_the_epochs(train, tmp_path, monkeypatch):
     mine = write(
         tmp_path / "mine.yaml", (ROOT / "hparams/taerband.yaml").read_text().replace("epochs: 60", "epochs: 2")
@@ -56,8 +99,8 @@ def test_init_starts_from_a_model_with_its_own_settings(taer, sources, tmp_path)
     flags = ["--init", tmp_path / "start", *"--max-steps 1 --segment-seconds 0.2 --valid-mixtures 1".split()]
     assert "width" in taer("train", *folders, *flags, "--width", 8)[1]
     assert taer("train", *folders, *flags)[0] == 0
-    tuned = TaErEnhancer.from_hparams(tmp_path / "run/model").mods.enhance_model
-    changes = [(a - b).abs().max() for a, b in zip(start.parameters(), tuned.parameters(), strict=True)]
+    tuned = torch.load(max(tmp_path.glob("run/save/CKPT*/model.ckpt")))
+    changes = [(tensor - tuned[name]).abs().max() for name, tensor in start.state_dict().items()]
     assert 0 < max(changes) < 1e-3
 
 
@@ -84,6 +127,9 @@ def test_a_run_resumes_with_moved_data_but_not_with_other_data(train, sources, t
     moved = shutil.copytree(sources / "speech", tmp_path / "moved")
     assert train("--max-steps", 2, "--speech", moved)[0] == 0
     assert logged(tmp_path / "run", "steps") == [1, 2]
+    for file in moved.glob("*/*-00.wav"):
+        write(file, sf.read(file)[0][::-1])
+    assert "training audio's checksum was" in train("--max-steps", 3, "--speech", moved)[1]
     for file in moved.glob("*/*-00.wav"):
         file.unlink()
     assert "training audio was" in train("--max-steps", 3, "--speech", moved)[1]

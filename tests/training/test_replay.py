@@ -1,13 +1,13 @@
+from contextlib import nullcontext
+
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from taer_brain.storage import folder as storage
-from taer_brain.training.call_brain import CallBrain
-from taer_brain.training.replay import PLAIN_STEPS, ReplayBrain
+from taer_brain import TaErBrain, run_recipe
+from taer_brain.training import replay
 
-REPLAY = ["--brain_class", "!name:taer_brain.training.replay.ReplayBrain"]
 FLAGS = "--batch_size 2 --segment_seconds 0.2 --longest_scene_seconds 1 --valid_scenes 1 --valid_scene_seconds 1"
 FLAGS += " --hparams taerlite --preset ours --order 1 --cut_share 0.5 --unmute_share 0.5 --waiting_share 0.3"
 
@@ -46,19 +46,38 @@ def train(taer, sources, tmp_path):
 
 def test_replayed_steps_give_the_weights_of_plain_ones(train, tmp_path, monkeypatch):
     tape = Tape()
-    monkeypatch.setattr(ReplayBrain, "fit", CallBrain.fit)
+    monkeypatch.setattr(replay, "own_stream", nullcontext)
     monkeypatch.setattr(torch.cuda, "CUDAGraph", lambda: tape)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda: None)
     monkeypatch.setattr(torch.cuda, "graph", lambda graph, stream: graph)
-    flags = ["--device", "cpu", "--max_steps", PLAIN_STEPS + 6]
+    flags = ["--device", "cpu", "--max_steps", replay.PLAIN_STEPS + 6]
     assert train("plain", *flags)[0] == 0
-    assert train("replayed", *flags, *REPLAY)[0] == 0
+    assert train("replayed", *flags, "--cuda_graph")[0] == 0
     assert tape.replays == 6
-    plain, replayed = (storage.load(tmp_path / name / "model").model.state_dict() for name in ("plain", "replayed"))
+    plain, replayed = (
+        torch.load(max(tmp_path.glob(f"{name}/save/CKPT*/model.ckpt"))) for name in ("plain", "replayed")
+    )
     torch.testing.assert_close(replayed, plain)
 
 
-def test_without_a_gpu_it_is_refused(train):
-    status, message = train("run", "--device", "cpu", *REPLAY)[:2]
+@pytest.mark.parametrize("flags", [["--cuda_graph"], ["--brain_class", "!name:taer_brain.training.replay.ReplayBrain"]])
+def test_without_a_gpu_it_is_refused(train, flags):
+    status, message = train("run", "--device", "cpu", *flags)[:2]
     assert status != 0
     assert "needs one process on one GPU" in message
+
+
+def test_a_subclass_trains_on_calls_and_is_not_skipped_by_a_graph(sources, tmp_path):
+    losses = []
+
+    class Mine(TaErBrain):
+        def compute_objectives(self, predictions, batch, stage):
+            losses.append(super().compute_objectives(predictions, batch, stage))
+            return losses[-1]
+
+    folders = f"--speech_folder {sources}/speech --noise_folder {sources}/noise --output_folder {tmp_path}".split()
+    arguments = ["taerband", *folders, *FLAGS.split()[:10], "--width", "4", "--max_steps", "2"]
+    with pytest.raises(SystemExit, match=r"would skip Mine\.compute_objectives"):
+        run_recipe("calls", [*arguments, "--cuda_graph"], Mine)
+    run_recipe("calls", arguments, Mine)
+    assert sum(loss.requires_grad for loss in losses) == 2

@@ -130,7 +130,7 @@ def test_augmenters_reach_the_hooks_and_keep_pairs_aligned(tmp_path):
     holes = Augmenter(concat_original=True, augmentations=[DropChunk(100, 200)])
     h = load(tmp_path, number_of_epochs=1) | {"augmenter": holes, "pair_augmenter": SpeedPerturb(16000, [80, 120])}
     fit(h, Watching, data, data)
-    (_, noisy, clean), (stage, valid_noisy, valid_clean) = seen
+    _, (_, noisy, clean), (stage, valid_noisy, valid_clean) = seen
     assert len(noisy) == 4
     assert noisy.shape[1] != 4300
     assert torch.equal(noisy[:2], clean[:2])
@@ -144,7 +144,7 @@ def test_augmenters_reach_the_hooks_and_keep_pairs_aligned(tmp_path):
 def test_the_best_checkpoints_by_a_metric_are_averaged(tmp_path):
     brain = fit(load(tmp_path, number_of_epochs=3, valid_interval_steps=1, best_metric="si_snr", average_checkpoints=2))
     log = (tmp_path / "train_log.txt").read_text().splitlines()
-    assert [line.split(", ")[1] for line in log] == [f"steps: {step}" for step in range(1, 7)]
+    assert [line.split(", ")[1] for line in log] == [f"steps: {step}" for step in range(7)]
     best = brain.checkpointer.find_checkpoints(max_key="si_snr")[:2]
     scores = sorted((float(line.rpartition(" ")[2]) for line in log), reverse=True)
     assert [checkpoint.meta["si_snr"] for checkpoint in best] == pytest.approx(scores[:2], abs=1e-3)
@@ -165,9 +165,13 @@ def test_pesq_and_stoi_reach_tensorboard(tmp_path, clean, noisy):
     brain = fit(load(tmp_path, number_of_epochs=1, valid_metrics=["wb_pesq", "stoi"], tensorboard=True), valid=valid)
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     for name, least in (("wb_pesq", 1), ("stoi", 0.5)):
-        (event,) = events.Scalars(f"{name}/valid")
+        start, event = events.Scalars(f"{name}/valid")
+        assert start.step == 0
         assert (event.step, event.value) == (2, pytest.approx(brain.stats[name]))
         assert event.value > least
+    assert [event.step for event in events.Scalars("loss/step")] == [1, 2]
+    assert [event.step for event in events.Audio("example 0/enhanced")] == [0, 2]
+    assert b"lr: 0.006" in events.Tensors("settings/text_summary")[0].tensor_proto.string_val[0]
 
 
 def test_sigterm_saves_and_the_run_ends_like_an_unbroken_one(tmp_path):

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from taer_brain.data.lanes import Drawn, SceneStream, StreamSettings, play
-from taer_brain.experiment.start import Origin, transfer
+from taer_brain.experiment.transfer import transfer
 from taer_brain.models import TaErBand, TaylorNet
 from taer_brain.models.stft import to_hops
 from taer_brain.runtime import enhance, load_model
@@ -24,8 +24,12 @@ def train(taer, sources, tmp_path):
     return run
 
 
-def changed_parts(before, folder):
-    after = storage.load(folder).model.state_dict()
+def newest(run):
+    return torch.load(max(run.glob("save/CKPT*/model.ckpt")))
+
+
+def changed_parts(before, run):
+    after = newest(run)
     return {name.split(".")[0] for name, tensor in after.items() if not torch.equal(tensor, before.get(name, -tensor))}
 
 
@@ -101,13 +105,13 @@ def test_state_is_carried_across_steps_and_epochs_and_a_run_resumes(train, tmp_p
     assert carried == [False, True, True]
     assert train(*flags, "--max_steps", 4)[0] == 0
     assert len(carried) == 4
-    assert storage.load(tmp_path / "run/model").model.detector[1].weight.any()
+    assert newest(tmp_path / "run")["detector.1.weight"].any()
 
 
 def test_at_48_khz_only_the_top_band_trains(train, tmp_path):
     before = save_model(tmp_path / "start", full_band=True, detect_speech=True).state_dict()
     assert train("--init", tmp_path / "start", "--sample_rate", 48000, "--max_steps", 2)[0] == 0
-    assert changed_parts(before, tmp_path / "run/model") == {"top_band"}
+    assert changed_parts(before, tmp_path / "run") == {"top_band"}
     assert "--full_band" in train(*TINY_FLAGS, "--sample_rate", 48000, output="narrow")[1]
 
 
@@ -116,7 +120,7 @@ def test_a_look_ahead_trains_on_a_frozen_model_and_runs_as_a_graph(train, tmp_pa
     before = save_model(tmp_path / "start", full_band=True).state_dict()
     flags = ["--init", tmp_path / "start", *option, "--max_steps", 2]
     assert train(*flags, "--train_only", part)[0] == 0
-    assert changed_parts(before, tmp_path / "run/model") == {part}
+    assert changed_parts(before, tmp_path / "run") == {part}
     model, x = storage.load(tmp_path / "run/model").model, hiss(5000)
     loaded = load_model(tmp_path / "run/model")
     assert not loaded.causal
@@ -143,8 +147,7 @@ def test_a_backward_series_starts_as_a_copy_of_the_stored_one_unless_that_has_it
     for name, prefix in (("causal", ""), ("both_ways", "backward.")):
         stored = save_model(tmp_path / name, both_ways=bool(prefix)).state_dict()
         model = TaErBand(**TINY, both_ways=True)
-        start, blueprint, _ = storage.load(tmp_path / name)
-        transfer(Origin(blueprint, tmp_path, start), model, blueprint)
+        transfer(storage.load(tmp_path / name).model, model, name)
         for key in ("zero_order.gain.weight", "surrogates.0.output.weight"):
             assert torch.equal(model.state_dict()[f"backward.{key}"], stored[prefix + key])
 

@@ -1,0 +1,145 @@
+# This run's settings. Give the file to its recipe to resume or repeat the run.
+seed: 0
+__set_seed: !apply:torch.manual_seed
+- !ref '<seed>'
+output_folder: /experiments/calls
+order: 1
+channels: 1
+causal: true
+width: 4
+full_width: 4
+taps: 2
+filter_and_sum: false
+full_band: false
+detect_speech: false
+both_ways: false
+look_ahead: 0
+beams: 0
+model: !new:taer_brain.models.TaErBand
+  order: !ref '<order>'
+  channels: !ref '<channels>'
+  causal: !ref '<causal>'
+  width: !ref '<width>'
+  full_width: !ref '<full_width>'
+  taps: !ref '<taps>'
+  filter_and_sum: !ref '<filter_and_sum>'
+  full_band: !ref '<full_band>'
+  detect_speech: !ref '<detect_speech>'
+  both_ways: !ref '<both_ways>'
+  look_ahead: !ref '<look_ahead>'
+  beams: !ref '<beams>'
+snr_weight: 0.012
+perceptual_weight: 0.15
+envelope_weight: 0.8
+complex_share: 0.3
+level_weight: 0.0
+lost_voice_weight: 0.0
+loss: !new:taer_brain.training.losses.ListeningLoss
+  snr_weight: !ref '<snr_weight>'
+  perceptual_weight: !ref '<perceptual_weight>'
+  envelope_weight: !ref '<envelope_weight>'
+  complex_share: !ref '<complex_share>'
+  level_weight: !ref '<level_weight>'
+  lost_voice_weight: !ref '<lost_voice_weight>'
+lr: 0.006
+opt_class: !name:taer_brain.training.optimizers.MuonAdam
+  lr: !ref '<lr>'
+schedule: decay
+batch_size: 1
+segment_seconds: 0.2
+max_grad_norm: 1.0
+cut_share: 0.125
+number_of_epochs: 1000000000
+max_minutes: null
+max_steps: 1
+valid_metrics:
+- si_snr
+valid_interval_steps: null
+best_metric: loss
+average_checkpoints: 1
+tensorboard: false
+lr_annealing: null
+augmenter: null
+pair_augmenter: null
+modules:
+  model: !ref '<model>'
+blueprint: !applyref:taer_brain.tagged_yaml.source_of
+- !ref '<model>'
+epoch_counter: !new:speechbrain.utils.epoch_loop.EpochCounter
+  limit: !ref '<number_of_epochs>'
+checkpointer: !new:taer_brain.training.checkpoints.AtomicCheckpointer
+  checkpoints_dir: !ref '<output_folder>/save'
+  recoverables:
+    model: !ref '<model>'
+    counter: !ref '<epoch_counter>'
+train_logger: !new:speechbrain.utils.train_logger.FileTrainLogger
+  save_file: !ref '<output_folder>/train_log.txt'
+  precision: 4
+decay_share: 0.5
+train_only: null
+code_folder: null
+keep_checkpoints: 1
+ckpt_interval_minutes: 5.0
+jobs: null
+max_data_hours: null
+brain_class: !name:taer_brain.training.call_brain.CallBrain {}
+init: null
+cache_folder: null
+num_workers: null
+pretrained: null
+metrics:
+- wb_pesq
+- stoi
+- si_snr
+asr_model: facebook/wav2vec2-base-960h
+wer_reference: transcripts
+transcripts: null
+test_order: null
+wiener: false
+submission: false
+examples: 5
+speech_folder: /experiments/src/speech
+noise_folder: /experiments/src/noise
+valid_speech_folder: null
+valid_noise_folder: null
+valid_share: 0.05
+speech_weights: null
+noise_weights: null
+min_speech_range_db: 0.0
+snr_db_range:
+- -5.0
+- 30.0
+noise_only_share: 0.0
+song_share: 0.07
+laugh_share: 0.02
+whisper_share: 0.02
+reverb_share: 0.15
+fricative_share: 0.12
+intrusion_share: 0.07
+room_tone_share: 0.85
+long_pause_share: 0.09
+measured_share: 0.5
+far_share: 0.3
+dereverb: false
+clean_share: 0.06
+rumble_share: 0.1
+whine_share: 0.04
+hiss_share: 0.03
+machine_share: 0.12
+instrument_share: 0.06
+mute_share: 0.1
+band_limit_share: 0.08
+clipping_share: 0.02
+codec_share: 0.03
+rounding_share: 0.12
+response_folder: null
+valid_response_folder: null
+steps_per_epoch: 1000
+long_scene_share: 0.1
+longest_scene_seconds: 80.0
+unmute_share: 0.3
+waiting_share: 0.25
+sample_rate: 16000
+valid_scenes: 1
+valid_scene_seconds: 1.0
+corpus: simulated calls from the user's folders
