@@ -1,10 +1,14 @@
 /* Cleans mono 32-bit floats from stdin to stdout. The output is aligned with the input, and as long.
  *
- *     ffmpeg -i noisy.wav -f f32le -ac 1 -ar 48000 - | example 48000 | ffmpeg -f f32le -ar 48000 -i - clean.wav
+ *     ffmpeg -i noisy.wav -f f32le -ac 1 -ar 48000 - | taer_example 48000 | ffmpeg -f f32le -ar 48000 -i - clean.wav
  */
 #include <stdio.h>
 #include <stdlib.h>
 #include <taer.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 enum { BLOCK = 1024 }; /* any size will do; this one holds the delay too */
 
@@ -21,7 +25,11 @@ static void clean(taer_stream *stream, float *block, size_t length, size_t *earl
     fwrite(block + dropped, sizeof *block, length - dropped, stdout);
 }
 
-int main(int argc, char **argv) { /* example [RATE [WEIGHTS.taer]] */
+int main(int argc, char **argv) { /* taer_example [RATE [WEIGHTS.taer]] */
+#ifdef _WIN32 /* or its pipes would take the samples as text */
+    _setmode(_fileno(stdin), _O_BINARY);
+    _setmode(_fileno(stdout), _O_BINARY);
+#endif
     taer_model *model;
     taer_stream *stream;
     check(argc > 2 ? taer_model_from_file(argv[2], &model) : taer_model_built_in(&model));

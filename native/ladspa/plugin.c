@@ -43,7 +43,16 @@ static void connect_port(void *instance, unsigned long port, float *data) {
     if (port < MOST_PORTS) ((struct plugin *)instance)->ports[port] = data;
 }
 
-static void activate(void *instance) { taer_reset(((struct plugin *)instance)->stream); }
+static void report(const struct plugin *plugin) {
+    if (plugin->ports[LATENCY]) *plugin->ports[LATENCY] = (float)taer_delay(plugin->stream);
+    if (plugin->ports[SPEECH]) *plugin->ports[SPEECH] = taer_speech_probability(plugin->stream);
+}
+
+static void activate(void *instance) {
+    const struct plugin *plugin = instance;
+    taer_reset(plugin->stream);
+    report(plugin); /* PipeWire reads the latency now, and never again */
+}
 
 static void run(void *instance, unsigned long length) {
     const struct plugin *plugin = instance;
@@ -58,8 +67,7 @@ static void run(void *instance, unsigned long length) {
         for (int c = 0; c < channels; c++)
             for (int i = 0; i < count; i++) audio[2 * c + 1][start + i] = block[i * channels + c];
     }
-    if (ports[LATENCY]) *ports[LATENCY] = (float)taer_delay(plugin->stream);
-    if (ports[SPEECH]) *ports[SPEECH] = taer_speech_probability(plugin->stream);
+    report(plugin);
 }
 
 static const int KINDS[MOST_PORTS] = {

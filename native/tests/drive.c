@@ -1,6 +1,6 @@
 /* Runs the library for tests/native, as a program, so that it can be sanitised or emulated.
  *
- *     drive WEIGHTS RATE CHANNELS ORDER LONGEST_BLOCK [SAMPLE DB]... <floats >floats
+ *     taer_drive WEIGHTS RATE CHANNELS ORDER LONGEST_BLOCK [SAMPLE DB]... <floats >floats
  *
  * Blocks have random lengths, in buffers of just that size. Each pair sets the limit at a sample. Now and then the
  * signal moves to a new stream. A LONGEST_BLOCK of 0 takes the signal whole. The last float is the speech probability.
@@ -10,6 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <taer.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 enum { MOST_SAMPLES = 1 << 22, BLOCKS_PER_STREAM = 20 };
 
@@ -69,6 +73,10 @@ static float in_blocks(float *x, size_t length, int longest, char **changes) {
 
 int main(int argc, char **argv) {
     if (argc < 6) return 3;
+#ifdef _WIN32 /* or its pipes would take the samples as text */
+    _setmode(_fileno(stdin), _O_BINARY);
+    _setmode(_fileno(stdout), _O_BINARY);
+#endif
     check(taer_model_from_file(argv[1], &model));
     fprintf(stderr, "kernels: %s\n", taer_model_kernels(model));
     rate = atoi(argv[2]);

@@ -1,6 +1,6 @@
 /* Damages a weights file at random, and runs whatever the loader accepts. The sanitizers are the judges.
  *
- *     fuzz WEIGHTS ROUNDS
+ *     taer_fuzz WEIGHTS ROUNDS
  *
  * Each copy must be refused as it is. Then its checksum is mended, so that the checks behind that one are reached.
  */

@@ -1,6 +1,7 @@
 """Builds native/ with warnings as errors: as users do, and under AddressSanitizer and UBSan.
 
-For another processor, name its compiler in CC and its emulator in TAER_EMULATOR. The sanitizers are then left out.
+For another processor or system, name its compiler in CC or CMAKE_TOOLCHAIN_FILE, and its emulator in TAER_EMULATOR.
+The sanitizers are then left out.
 """
 
 import os
@@ -33,7 +34,7 @@ def released(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def program(tmp_path_factory):
-    """A name in native/tests -> the command that runs it."""
+    """ "drive", "fuzz" or "example" -> the command that runs it."""
     sanitized = [] if EMULATOR else ["-DCMAKE_BUILD_TYPE=None", f"-DCMAKE_C_FLAGS={SANITIZE}"]
     folder = build(tmp_path_factory.mktemp("checked"), "-DTAER_WEIGHTS=", *sanitized)
-    return lambda name: [*EMULATOR, str(folder / name)]
+    return lambda name: [*EMULATOR, str(next(folder.glob(f"taer_{name}*")))]

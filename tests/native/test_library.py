@@ -160,6 +160,13 @@ def test_channels_are_linked_as_in_numpy(monkeypatch, drive, noisy, name, block,
     assert not y[:, 3].any()
 
 
+def test_the_example_equals_torch(program, noisy):
+    x = noisy[8000:16000]
+    assert {*b"\n\x1a"} <= {*x.tobytes()}  # which a pipe in text mode would change, or end at
+    output = shell(*program("example"), 16000, SHIPPED / LIVE / CORE_FILE, input=x.tobytes())
+    assert error_db(np.frombuffer(output, np.float32), in_torch(checkpoint(LIVE), x)) < CLOSE_DB
+
+
 def test_wrong_settings_are_refused(refusal, tiny):
     assert "resample" in refusal(SHIPPED / LIVE / CORE_FILE, 16001)
     assert "for a full-band model" in refusal(tiny, 48000)
