@@ -50,7 +50,7 @@ int taer_model_order(const taer_model *model);
 /* The instructions that it runs on: "avx512", "avx2", "neon" or "portable". */
 const char *taer_model_kernels(const taer_model *model);
 
-/* `rate` is 16000 or, for a full-band model, also 24000, 32000, 44100 or 48000. A lower `order` is faster.
+/* `rate` is 8000, 16000 or, for a full-band model, also 24000, 32000, 44100 or 48000. A lower `order` is faster.
  * Channels that hold the same voice share one filter, so that the voice keeps its place.
  * On failure, `*stream` is NULL. */
 taer_status taer_stream_create(const taer_model *model, int rate, int channels, int order, taer_stream **stream);
@@ -62,7 +62,7 @@ void taer_stream_free(taer_stream *stream);
  * NaN and infinite samples are taken as zero. */
 void taer_process(taer_stream *stream, const float *in, float *out, size_t length);
 
-/* The delay of `taer_process` in samples: always 20 ms. */
+/* The delay of `taer_process` in samples: 20 ms, but 28 ms at 8 kHz, where it resamples. */
 int taer_delay(const taer_stream *stream);
 
 /* Start a new signal. The limit stays. */
@@ -76,11 +76,12 @@ taer_status taer_set_max_attenuation(taer_stream *stream, float decibels);
 float taer_speech_probability(const taer_stream *stream);
 
 /* For hosts that already work in hops of 10 ms: `taer_process` on whole hops, with half the delay.
- * Use one of the two for a signal. */
+ * Use one of the two for a signal. At 8 kHz they are the same, and have the whole delay. */
 void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t hops);
 
 /* For channels that were cleaned apart: only the step that keeps a voice in its place, on one hop of each.
- * `out` is the cleaned hop before `in`, so the first lies before the signal. Use the stream for nothing else. */
+ * `out` is the cleaned hop before `in`, so the first lies before the signal. Use the stream for nothing else.
+ * At 8 kHz this and `taer_amend` do nothing, since no hop reaches the model as it is. */
 void taer_link_channels(taer_stream *stream, const float *in, float *out);
 
 /* Add a hop of samples to the last hop that the model took. A beamformer can so replace both halves of a frame. */

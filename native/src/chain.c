@@ -4,7 +4,10 @@
 #include <math.h>
 #include <string.h>
 
+#include "telephone.h"
+
 taer_status taer_chain_open(struct chain *chain, const taer_model *model, int rate, int channels, int order) {
+    if (rate == TELEPHONE_RATE) rate *= 2;
     *chain = (struct chain){.hop = rate / HOPS_PER_SECOND, .channel_count = channels};
     for (int i = 0; i < (model->full_band ? RATES : 1); i++)
         if (model->fouriers[i].hop * HOPS_PER_SECOND == rate) chain->fourier = &model->fouriers[i];

@@ -22,7 +22,8 @@ struct chain {
     struct arena state, room;
 };
 
-/* Checks the settings. Then lay out `state` twice, as any arena. Close the chain even if this fails. */
+/* Checks the settings. Then lay out `state` twice, as any arena. Close the chain even if this fails.
+ * For 8 kHz it opens at 16 kHz, and the caller resamples. */
 taer_status taer_chain_open(struct chain *chain, const taer_model *model, int rate, int channels, int order);
 void taer_chain_lay_out(struct chain *chain);
 void taer_chain_close(struct chain *chain);

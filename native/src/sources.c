@@ -50,7 +50,8 @@ const char *taer_status_text(taer_status status) {
     case TAER_NEWER_FORMAT: return "the weights have a newer format than this release reads; upgrade it";
     case TAER_NOT_BUILT_IN: return "this library was built without weights; load a file";
     case TAER_BAD_RATE:
-        return "the rate must be 16000 Hz or, for a full-band model, 24000, 32000, 44100 or 48000; resample the audio";
+        return "the rate must be 8000 or 16000 Hz or, for a full-band model, 24000, 32000, 44100 or 48000; "
+               "resample the audio";
     case TAER_BAD_CHANNELS: return "there must be 1 to 64 channels";
     case TAER_BAD_ORDER: return "the order must be TAER_ALL_ORDERS, or from 0 to the model's own";
     case TAER_BAD_LIMIT: return "the attenuation limit must be a number of dB, zero or more";

@@ -3,7 +3,8 @@
  *     taer_drive WEIGHTS RATE CHANNELS ORDER LONGEST_BLOCK [SAMPLE DB]... <floats >floats
  *
  * Blocks have random lengths, in buffers of just that size. Each pair sets the limit at a sample. Now and then the
- * signal moves to a new stream. A LONGEST_BLOCK of 0 takes the signal whole. The last float is the speech probability.
+ * signal moves to a new stream. A LONGEST_BLOCK of 0 takes the signal whole. The last two floats are the delay
+ * and the speech probability.
  */
 #include <math.h>
 #include <stdio.h>
@@ -19,6 +20,7 @@ enum { MOST_SAMPLES = 1 << 22, BLOCKS_PER_STREAM = 20 };
 
 static taer_model *model;
 static int rate, channels, order;
+static float delay;
 static volatile int processing;
 
 /* The linker sends the library's allocations through these. */
@@ -52,7 +54,7 @@ static float in_blocks(float *x, size_t length, int longest, char **changes) {
     for (size_t start = 0, number = 0; start < length; number++) {
         if (number % BLOCKS_PER_STREAM == 0) stream = moved(stream, limit);
         if (*changes && (size_t)atol(*changes) == start) {
-            check(taer_set_max_attenuation(stream, limit = (float)atof(changes[1])));
+            check(taer_set_max_attenuation(stream, limit = strtof(changes[1], NULL)));
             changes += 2;
         }
         const size_t room = (*changes ? (size_t)atol(*changes) : length) - start, wanted = rand() % (longest + 1);
@@ -66,6 +68,7 @@ static float in_blocks(float *x, size_t length, int longest, char **changes) {
         free(block);
         start += count;
     }
+    delay = (float)taer_delay(stream);
     const float speech = taer_speech_probability(stream);
     taer_stream_free(stream);
     return speech;
@@ -88,6 +91,7 @@ int main(int argc, char **argv) {
     if (atoi(argv[5])) speech = in_blocks(x, length, atoi(argv[5]), argv + 6);
     else check(taer_process_whole(model, rate, channels, order, x, x, length));
     fwrite(x, sizeof *x, count, stdout);
+    fwrite(&delay, sizeof delay, 1, stdout);
     fwrite(&speech, sizeof speech, 1, stdout);
     free(x);
     taer_model_free(model);

@@ -64,7 +64,13 @@ def test_the_library_exports_its_header_and_imports_no_lock(released):
 
 @pytest.mark.parametrize(
     ("label", "rate", "control", "limit"),
-    [("taer_mono", 16000, "", None), ("taer_mono", 44100, ":controls=c0=12", 12), ("taer_stereo", 48000, "", None)],
+    [
+        ("taer_mono", 8000, ":controls=c0=12", 12),
+        ("taer_stereo", 8000, "", None),
+        ("taer_mono", 16000, "", None),
+        ("taer_mono", 44100, ":controls=c0=12", 12),
+        ("taer_stereo", 48000, "", None),
+    ],
 )
 def test_the_plug_in_gives_python_s_result_inside_ffmpeg(released, noisy, label, rate, control, limit):
     plugin, channels = released / "installed/lib/ladspa/taer_ladspa.so", 1 + (label == "taer_stereo")
@@ -74,7 +80,9 @@ def test_the_plug_in_gives_python_s_result_inside_ffmpeg(released, noisy, label,
     effect = f"ladspa=file={plugin}:plugin={label}:latency=1{control}"
     output = shell("ffmpeg", *raw, "-i", "-", "-af", effect, *raw, "-", input=x.tobytes())
     y = np.frombuffer(output, np.float32).reshape(-1, channels)
-    assert error_db(y, in_python(x, rate, max_attenuation=limit)) < -60
+    if rate == 8000:  # the filters hear the zeros with which a host ends the signal
+        x = np.pad(x, ((0, 224), (0, 0)))
+    assert error_db(y, in_python(x, rate, max_attenuation=limit)[: len(noisy)]) < -60
 
 
 class Descriptor(ctypes.Structure):
@@ -90,7 +98,7 @@ class Descriptor(ctypes.Structure):
     )
 
 
-@pytest.mark.parametrize(("rate", "delay"), [(16000, 320), (48000, 960)])
+@pytest.mark.parametrize(("rate", "delay"), [(8000, 224), (16000, 320), (48000, 960)])
 def test_the_plug_in_reports_its_delay_before_it_runs(released, rate, delay):
     library = ctypes.CDLL(str(released / "taer_ladspa.so"))
     library.ladspa_descriptor.restype = POINTER(Descriptor)

@@ -19,6 +19,7 @@ from taer_brain.storage.sources import CORE_FILE, SHIPPED
 from tests.support import TINY, error_db, hiss, shell, stirred
 
 CLOSE_DB = -60
+TELEPHONE_DELAY = 224
 LIVE, OFFLINE = "taerband", "taerband-offline"
 
 
@@ -37,12 +38,13 @@ def drive(program):
 
     def run(weights, x, rate=16000, order=-1, block=400, limits=(), kernels=""):
         path = SHIPPED / weights / CORE_FILE if isinstance(weights, str) else weights
-        delay = rate // 50 if block else 0
+        delay = (TELEPHONE_DELAY if rate == 8000 else rate // 50) if block else 0
         padded = np.concatenate([x, np.zeros((delay, *x.shape[1:]), np.float32)])
         command = [*program("drive"), path, rate, x.shape[1] if x.ndim == 2 else 1, order, block, *limits]
         output = shell(*command, input=padded.tobytes(), env=os.environ | {"TAER_KERNELS": kernels})
         floats = np.frombuffer(output, np.float32)
-        y = floats[:-1].reshape(padded.shape)
+        y = floats[:-2].reshape(padded.shape)
+        assert floats[-2] == delay
         assert not y[:delay].any()
         return y[delay:], floats[-1]
 
@@ -119,18 +121,20 @@ def test_a_whole_signal_may_be_short(drive, length):
     np.testing.assert_allclose(drive(OFFLINE, x, block=0)[0], in_torch(checkpoint(OFFLINE), x), atol=1e-6)
 
 
-def test_block_sizes_change_nothing(drive):
+@pytest.mark.parametrize(("rate", "first"), [(16000, 0), (8000, 1)])
+def test_block_sizes_change_nothing(drive, rate, first):
     x = hiss(2000)
-    outputs = [drive(LIVE, x, block=block)[0] for block in (0, 2, 161, 5000)]
+    outputs = [drive(LIVE, x, rate, block=block)[0] for block in (first, 2, 161, 5000)]
     np.testing.assert_array_equal(outputs[1:], outputs[:1] * 3)
 
 
 @pytest.mark.parametrize("block", [0, 400])
-def test_bad_samples_are_taken_as_zero(drive, block):
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_bad_samples_are_taken_as_zero(drive, block, rate):
     mended = hiss(2000)
     damaged, places = mended.copy(), [0, 500, 501, 1999]
     damaged[places], mended[places] = [np.nan, np.inf, -np.inf, 1e30], 0
-    found, expected = (drive(LIVE, x, block=block, limits=(0, 10))[0] for x in (damaged, mended))
+    found, expected = (drive(LIVE, x, rate, block=block, limits=(0, 10))[0] for x in (damaged, mended))
     np.testing.assert_array_equal(found, expected)
 
 
@@ -158,6 +162,33 @@ def test_channels_are_linked_as_in_numpy(monkeypatch, drive, noisy, name, block,
     assert error_db(y[-77:], linked[-77:]) < CLOSE_DB
     assert error_db(y[:, 1], apart[:, 1]) > -30
     assert not y[:, 3].any()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize(("name", "block"), [(LIVE, 300), (LIVE, 0), (OFFLINE, 0)])
+def test_a_telephone_s_rate_equals_python(drive, noisy, name, block, channels):
+    x = noisy[8000:24054:2, None] * np.float32([1, -0.3][:channels]) + hiss(8027, channels) / 10
+    heard = np.pad(x, ((0, TELEPHONE_DELAY if block else 0), (0, 0)))  # a stream is not told where it ends
+    expected = enhance(heard, 8000, Eager(checkpoint(name)))[: len(x)]
+    y = drive(name, x, 8000, block=block)[0]
+    for part in (slice(None), slice(100), slice(-100, None)):
+        assert error_db(y[part], expected[part]) < CLOSE_DB
+
+
+@pytest.mark.parametrize("length", [0, 1, 31, 81])
+def test_a_short_signal_at_a_telephone_s_rate_needs_no_full_band(drive, tiny, length):
+    x = hiss(length)
+    expected = enhance(x, 8000, Eager(stirred("TaErBand", **TINY))) if length else x
+    np.testing.assert_allclose(drive(tiny, x, 8000, block=0)[0], expected, atol=1e-5)
+
+
+def test_the_limit_at_a_telephone_s_rate_glides_over_the_unfiltered_input(drive):
+    x, start = hiss(3000), 1000
+    cleaned = drive(LIVE, x, 8000)[0]
+    y = drive(LIVE, x, 8000, limits=(0, 12, start + TELEPHONE_DELAY, 0))[0]
+    share = np.interp(np.arange(len(x)), [start, start + 239], [10 ** (-12 / 20), 1])
+    np.testing.assert_allclose(y, (1 - share) * cleaned + share * x, atol=1e-6)
+    np.testing.assert_array_equal(y[start + 240 :], x[start + 240 :])
 
 
 def test_the_example_equals_torch(program, noisy):

@@ -38,6 +38,12 @@ def test_the_core_links_channels_as_numpy_does(monkeypatch, noisy, name):
     assert -200 < max(error_db(found[:, channel], expected[:, channel]) for channel in range(3)) < -60
 
 
+def test_whole_hops_at_a_telephone_s_rate_have_the_whole_delay(noisy):
+    x, steps = noisy[8000:16000], native.NativeSteps(load_model(), 8000)
+    steps.amend(np.ones(80))  # which does nothing at this rate
+    assert error_db(steps(x[:, None])[224:], enhance(x, 8000, "taerband")[:-224]) < -60
+
+
 def test_it_needs_no_onnx_runtime():
     script = "import sys, taer_brain.runtime as r; r.Stream().process([0.1] * 999); print('onnxruntime' in sys.modules)"
     assert shell(sys.executable, "-c", script).strip() == b"False"
