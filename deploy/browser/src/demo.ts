@@ -3,25 +3,33 @@
 import exampleUrl from "../generated/example.wav?url";
 import { chooseLiveOrder, clean } from "./engine";
 import { decode, encode, MOST_SECONDS } from "./files";
+import { showProblem, showStatus } from "./messages";
 import { Microphone } from "./microphone";
-import { noisyShare, page, saveAs, showOrder, showProblem, showText, showTime } from "./page";
+import { fetchBytes } from "./network";
+import { noisyShare, page, saveAs, showOrder, showText, showTime } from "./page";
 import { Mixer, Player, type Clip } from "./player";
-import { isBusy, request } from "./requests";
+import { isBusy, request, type Work } from "./requests";
 import { Spectrograms } from "./spectrograms";
 
-type Source = Omit<Clip, "after">;
+interface Source extends Omit<Clip, "after"> {
+  warning: string;
+  /** A take lives only in the page. A page is not told whether a download was saved, so it stays one. */
+  take?: "new" | "downloaded";
+}
 
-const LISTENING = "Listening. Stop the recording to play or download it.";
+interface Result extends Clip {
+  source: Source;
+  order: number;
+}
 
 export class Demo {
   private readonly mixer: Mixer;
   private readonly player: Player;
   private readonly spectrograms: Spectrograms;
-  private clip: Clip | undefined;
+  private source: Source | undefined; // the latest, which becomes the clip once it is cleaned
+  private clip: Result | undefined;
   private microphone: Microphone | undefined;
-  private order = page.order.valueAsNumber; // of the clip, or of the microphone
-  private cleaning: { source: Source; signal: AbortSignal } | undefined;
-  private unsavedTake: AudioBuffer | undefined;
+  private cleaning: AbortController | undefined;
   private savedShare: number | undefined; // while a download is being written
   private drawnShare: number | undefined;
 
@@ -31,13 +39,13 @@ export class Demo {
     this.spectrograms = new Spectrograms(page.before, page.after, context);
   }
 
-  get holdsUnsavedTake(): boolean {
-    return Boolean(this.microphone ?? this.unsavedTake);
+  get holdsTake(): boolean {
+    return Boolean(this.microphone ?? this.source?.take ?? this.clip?.source.take);
   }
 
   open(files: File[]): void {
     const [file, ...others] = files;
-    if (others.length) showProblem(`${files.length} files were dropped. Drop one at a time.`);
+    if (others.length) showProblem("request", `${files.length} files were dropped. Drop one at a time.`);
     else if (file) this.read(file.name, async () => file);
   }
 
@@ -49,19 +57,15 @@ export class Demo {
     if (this.microphone) return this.stopMicrophone(this.microphone);
     if (!this.mayReplace()) return;
     void this.context.resume();
-    this.ask("Opening the microphone…", async (signal) => {
-      const order = page.order.valueAsNumber;
-      const microphone = await Microphone.open(this.context, order, signal, showProblem);
-      this.listen(microphone, order);
-      return LISTENING;
+    void request("Opening the microphone…", async (takePage) => {
+      const onFailure = (error: unknown): void => showProblem("cleaning", error);
+      this.listen(await Microphone.open(this.context, takePage, onFailure));
     });
   }
 
   changeOrder(): void {
-    const order = page.order.valueAsNumber;
-    const source = this.sourceBeingCleaned ?? (isBusy() ? undefined : this.clip); // a file being read gets it later
-    if (source) return this.startCleaning(source, order);
-    if (this.microphone) chooseLiveOrder((this.order = order));
+    if (this.microphone) chooseLiveOrder(page.order.valueAsNumber);
+    else if (this.source) void this.clean(this.source);
   }
 
   changeBlend(): void {
@@ -86,8 +90,11 @@ export class Demo {
     try {
       const { wav, loweredDb } = await encode(clip, noisyShare(), (share) => (this.savedShare = share));
       saveAs(wav, `${clip.name.replace(/\.[^.]*$/, "")}-clean.wav`);
-      if (this.unsavedTake === clip.before) this.unsavedTake = undefined;
-      if (loweredDb) showProblem(`The download is ${loweredDb.toFixed(1)} dB quieter, so that its peaks do not clip.`);
+      clip.source.take &&= "downloaded";
+      const lowered = `The download is ${loweredDb.toFixed(1)} dB quieter, so that its peaks do not clip.`;
+      showProblem("download", loweredDb ? lowered : "");
+    } catch (error) {
+      showProblem("download", error);
     } finally {
       this.savedShare = undefined;
       this.draw();
@@ -99,7 +106,7 @@ export class Demo {
     const saved = this.savedShare;
     showText(page.play, this.player.playing ? "Pause" : "Play");
     showText(page.download, saved === undefined ? "Download the result" : `Saving… ${Math.round(100 * saved)}%`);
-    page.download.disabled = saved !== undefined || Boolean(this.sourceBeingCleaned);
+    page.download.disabled = saved !== undefined || isBusy() || Boolean(this.cleaning);
     if (this.microphone) {
       showTime(this.microphone.seconds);
       this.spectrograms.scroll(this.microphone.seconds, noisyShare());
@@ -115,88 +122,98 @@ export class Demo {
     if (!this.microphone) return;
     const { unplugged, seconds } = this.microphone;
     if (!unplugged && seconds < MOST_SECONDS) return;
-    this.stopMicrophone(this.microphone);
-    showProblem(`The ${unplugged ? "microphone was disconnected" : "page is full"}. The recording so far is kept.`);
+    const cause = unplugged ? "microphone was disconnected" : "page is full";
+    this.stopMicrophone(this.microphone, `The ${cause}. The recording so far is kept.`);
   }
 
-  private get sourceBeingCleaned(): Source | undefined {
-    return this.cleaning?.signal.aborted ? undefined : this.cleaning?.source;
-  }
-
-  /** Make a request. When it ends, the slider shows the order of what is heard, whatever happened meanwhile. */
-  private ask(status: string, work: (signal: AbortSignal) => Promise<string>, retry?: () => void): void {
-    void request(status, work, retry).then(() => isBusy() || showOrder(this.order));
-    this.draw();
-  }
-
-  /** Whether something else may take the page. A take that is on show stays until that has succeeded. */
+  /** Whether something else may take the page. A take stays until that has succeeded. */
   private mayReplace(): boolean {
-    if (!this.unsavedTake) return true;
-    if (!confirm("Your recording has not been downloaded. Discard it?")) return false;
-    if (this.unsavedTake !== this.clip?.before) this.unsavedTake = undefined;
-    return true;
+    const take = this.source?.take ?? this.clip?.source.take;
+    if (take === "new") return confirm("Your recording has not been downloaded. Discard it?");
+    return !take || confirm("Check that the download of your recording was saved. Discard it from this page?");
   }
 
   private read(name: string, getFile: () => Promise<File>, retry?: () => void): void {
-    if (this.microphone) return showProblem("The microphone is on. Stop the recording, then choose the file.");
+    if (this.microphone) {
+      return showProblem("request", "The microphone is on. Stop the recording, then choose the file.");
+    }
     if (!this.mayReplace()) return;
-    const work = async (signal: AbortSignal): Promise<string> => {
+    const work: Work = async (takePage, signal) => {
       const { audio, warnings } = await decode(await getFile(), this.context, signal);
-      signal.throwIfAborted();
-      this.startCleaning({ name, before: audio }, page.order.valueAsNumber);
-      showProblem(warnings.join(" "));
-      return "";
+      await takePage();
+      void this.clean({ name, before: audio, warning: warnings.length ? `“${name}”: ${warnings.join(" ")}` : "" });
     };
-    this.ask(`Reading “${name}”…`, work, retry);
+    void request(`Reading “${name}”…`, work, retry);
+    this.draw();
   }
 
-  private listen(microphone: Microphone, order: number): void {
-    this.player.rewind();
+  private listen(microphone: Microphone): void {
+    this.cancelCleaning();
     this.microphone = microphone;
-    this.order = order;
-    this.clip = this.unsavedTake = undefined;
-    this.changeBlend();
+    this.source = this.clip = undefined;
+    this.changeOrder();
+    this.startAfresh("");
     this.spectrograms.follow(microphone.relay);
     microphone.relay.connect(this.mixer.before, 0);
     microphone.relay.connect(this.mixer.after, 1);
+    showStatus("clip", { text: "Listening. Stop the recording to play or download it." });
     document.body.dataset["mode"] = "live";
     page.record.textContent = "Stop recording";
     page.name.textContent = "Microphone";
   }
 
-  private stopMicrophone(microphone: Microphone): void {
+  private stopMicrophone(microphone: Microphone, warning = ""): void {
     this.microphone = undefined;
-    this.unsavedTake = microphone.close();
+    const take = microphone.close();
     this.changeBlend();
     document.body.dataset["mode"] = "empty";
     page.record.textContent = "Use the microphone";
-    if (this.unsavedTake) this.startCleaning({ name: "recording", before: this.unsavedTake }, this.order);
-    else this.ask("", () => Promise.reject(new Error("Nothing was recorded. Try again, and speak before you stop.")));
+    showStatus("clip");
+    showProblem("request", take ? "" : "Nothing was recorded. Try again, and speak before you stop.");
+    if (take) void this.clean({ name: "recording", before: take, warning, take: "new" });
+  }
+
+  private cancelCleaning(): void {
+    this.cleaning?.abort();
+    this.cleaning = undefined;
+    showProblem("cleaning", "");
   }
 
   /** The last clip stays playable meanwhile. */
-  private startCleaning(source: Source, order: number): void {
-    const work = async (signal: AbortSignal): Promise<string> => {
-      const job = (this.cleaning = { source, signal });
-      try {
-        const after = await clean(source.before, order, signal, (share) => (page.progress.value = share));
-        signal.throwIfAborted();
-        this.order = order;
-        this.show({ ...source, after });
-        return `Cleaned at order ${order}.`;
-      } finally {
-        if (this.cleaning === job) this.cleaning = undefined;
-        this.draw();
-      }
-    };
+  private async clean(source: Source, order = page.order.valueAsNumber): Promise<void> {
+    this.cancelCleaning();
+    this.source = source;
+    const { signal } = (this.cleaning = new AbortController());
+    const report = (progress: number): void => showStatus("clip", { text: `Cleaning “${source.name}”…`, progress });
     showOrder(order);
-    this.ask(`Cleaning “${source.name}”…`, work, () => this.startCleaning(source, order));
+    report(0);
+    this.draw();
+    try {
+      const after = await clean(source.before, order, signal, report);
+      signal.throwIfAborted();
+      this.show({ name: source.name, before: source.before, after, source, order });
+    } catch (error) {
+      if (signal.aborted) return;
+      showProblem("cleaning", error, () => void this.clean(source, order));
+    }
+    this.cleaning = undefined;
+    showOrder(this.clip?.order ?? order); // that of what is heard
+    showStatus("clip", this.clip && { text: `Cleaned at order ${this.clip.order}.` });
+    this.draw();
   }
 
-  private show(clip: Clip): void {
-    if (clip.before !== this.unsavedTake) this.unsavedTake = undefined;
-    if (clip.before !== this.clip?.before) {
-      this.player.rewind();
+  /** Another sound is heard cleaned and from its start, and the last one's messages go. */
+  private startAfresh(warning: string): void {
+    this.player.rewind();
+    page.hearAfter.checked = true;
+    this.changeBlend();
+    showProblem("clip", warning);
+    showProblem("download", "");
+  }
+
+  private show(clip: Result): void {
+    if (clip.source !== this.clip?.source) {
+      this.startAfresh(clip.source.warning);
       this.spectrograms.drawBefore(clip.before);
     }
     if (this.player.playing) this.player.play(clip);
@@ -211,7 +228,8 @@ export class Demo {
 }
 
 async function fetchExample(): Promise<File> {
-  const response = await fetch(exampleUrl).catch(() => undefined);
-  if (!response?.ok) throw new Error("The example could not be loaded. Check the connection, or choose a file.");
-  return new File([await response.blob()], "example.wav");
+  const bytes = await fetchBytes(exampleUrl).catch(() => {
+    throw new Error("The example could not be loaded. Check the connection, or choose a file.");
+  });
+  return new File([bytes], "example.wav");
 }

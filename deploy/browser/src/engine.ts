@@ -4,6 +4,7 @@ import { proxy, releaseProxy, transfer, wrap, type Remote } from "comlink";
 import { order, rate } from "../generated/model.json";
 import weightsUrl from "../generated/weights.taer?url";
 import codeUrl from "./core.wasm?url";
+import { fetchBytes, unlessStalled } from "./network";
 import type { Service } from "./worker";
 
 let service: Remote<Service>;
@@ -14,11 +15,10 @@ export const highestOrder = order;
 export async function startEngine(): Promise<number> {
   const worker = new Worker(new URL("./worker.ts", import.meta.url), { type: "module" });
   service = wrap<Service>(worker);
+  const failure = new Promise((resolve) => (worker.onerror = resolve));
   try {
-    await new Promise((resolve, reject) => {
-      worker.onerror = reject;
-      service.load(new URL(codeUrl, location.href).href, new URL(weightsUrl, location.href).href).then(resolve, reject);
-    });
+    const [code, weights] = await Promise.all([fetchBytes(codeUrl), fetchBytes(weightsUrl)]);
+    await unlessStalled(Promise.race([service.load(code, weights), failure.then((event) => Promise.reject(event))]));
     return rate;
   } catch (error) {
     worker.terminate();

@@ -2,7 +2,7 @@
 
 import { Demo } from "./demo";
 import { highestOrder, startEngine } from "./engine";
-import { onDrop, onPress, page, showOrder, showProblem, showSettings } from "./page";
+import { onDrop, onPress, page, showOrder, showSettings } from "./page";
 import { isBusy, request } from "./requests";
 
 let demo: Demo | undefined;
@@ -16,7 +16,7 @@ function connect(demo: Demo): void {
   };
   onPress(page.example, () => demo.openExample());
   onPress(page.record, () => demo.toggleMicrophone());
-  onPress(page.download, () => demo.download().catch(showProblem));
+  onPress(page.download, () => demo.download());
   page.play.onclick = () => demo.togglePlaying();
   page.position.oninput = () => demo.seek(page.position.valueAsNumber / 100);
   page.order.onchange = () => demo.changeOrder();
@@ -27,7 +27,7 @@ function connect(demo: Demo): void {
   };
   demo.changeBlend();
   addEventListener("beforeunload", (event) => {
-    if (demo.holdsUnsavedTake) event.preventDefault(); // the browser asks
+    if (demo.holdsTake) event.preventDefault(); // the browser asks
   });
 
   // A timer, because a hidden page gets no animation frames.
@@ -39,11 +39,10 @@ function connect(demo: Demo): void {
 }
 
 async function start(): Promise<void> {
-  const load = async (): Promise<string> => {
+  const load = async (): Promise<void> => {
     demo = new Demo(new AudioContext({ sampleRate: await startEngine() }));
     connect(demo);
     page.sources.disabled = false;
-    return "";
   };
   await request("Loading the model…", load, start);
   demo?.open(droppedEarly.splice(0));

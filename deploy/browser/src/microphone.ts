@@ -1,6 +1,7 @@
 /** The microphone: cleaned live, and recorded. */
 
-import { chooseLiveOrder, serveLive } from "./engine";
+import { serveLive } from "./engine";
+import { unlessStalled } from "./network";
 import workletUrl from "./worklet.ts?worker&url";
 
 const REMEDIES: Record<string, string> = {
@@ -26,7 +27,8 @@ let failedLoads = 0;
 
 async function loadWorklet(context: AudioContext): Promise<void> {
   try {
-    await context.audioWorklet.addModule(`${workletUrl}#${failedLoads}`); // a browser remembers an address that failed
+    // A browser remembers an address that failed.
+    await unlessStalled(context.audioWorklet.addModule(`${workletUrl}#${failedLoads}`));
   } catch {
     failedLoads++;
     throw new Error("The recorder could not be loaded. Check the connection, and try again.");
@@ -52,21 +54,19 @@ export class Microphone {
 
   static async open(
     context: AudioContext,
-    order: number,
-    signal: AbortSignal,
+    takePage: () => Promise<void>,
     onFailure: (error: unknown) => void,
   ): Promise<Microphone> {
     const device = await openDevice();
     try {
       await loadWorklet(context);
-      signal.throwIfAborted();
+      await takePage();
       const relay = new AudioWorkletNode(context, "relay", {
         channelCount: 1,
         channelCountMode: "explicit",
         numberOfOutputs: 2,
         outputChannelCount: [1, 1],
       });
-      chooseLiveOrder(order);
       serveLive(relay, onFailure);
       return new Microphone(device, context.createMediaStreamSource(device), relay);
     } catch (error) {

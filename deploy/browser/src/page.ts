@@ -25,6 +25,7 @@ export const page = {
   time: element("time", HTMLElement),
   monitor: element("monitor", HTMLInputElement),
   hearBefore: element("hear-before", HTMLInputElement),
+  hearAfter: element("hear-after", HTMLInputElement),
   strength: element("strength", HTMLInputElement),
   strengthText: element("strength-text", HTMLElement),
   order: element("order", HTMLInputElement),
@@ -72,13 +73,6 @@ export function showTime(seconds: number, duration?: number): void {
 /** For what is shown on every frame: a screen reader repeats text that is set again. */
 export function showText(target: HTMLElement, text: string): void {
   if (target.textContent !== text) target.textContent = text;
-}
-
-/** An empty text clears the last one. */
-export function showProblem(error: unknown, retry?: () => void): void {
-  page.retry.hidden = !retry;
-  page.retry.onclick = retry ?? null;
-  page.problem.textContent = error instanceof Error ? error.message : String(error);
 }
 
 export function saveAs(content: Blob, name: string): void {

@@ -1,36 +1,51 @@
-/** What the user asked for last is the one request that may change the page. */
+/** Of what the user asks for, the last that succeeds takes the page. What fails cancels nothing. */
 
-import { page, showProblem } from "./page";
-
-let current: AbortController | undefined;
-
-export function isBusy(): boolean {
-  return current !== undefined;
-}
+import { showProblem, showStatus } from "./messages";
 
 /**
- * Cancel the current request, and run `work` in its place. After each `await`, `work` must check its signal before it
- * changes anything. It returns the status to show. A failure becomes a message, with a button for `retry`.
+ * Work must await `takePage` before it changes anything. That waits until all later requests have failed, and then
+ * cancels the earlier ones. If a later one succeeds, it throws, and `signal` is aborted.
  */
-export async function request(
-  status: string,
-  work: (signal: AbortSignal) => Promise<string>,
-  retry?: () => void,
-): Promise<void> {
-  current?.abort();
-  const own = (current = new AbortController());
-  showProblem("");
-  page.status.textContent = status;
-  page.progress.removeAttribute("value"); // it moves to and fro until `work` knows better
-  page.progress.hidden = false;
-  let outcome = "";
+export type Work = (takePage: () => Promise<void>, signal: AbortSignal) => Promise<void>;
+
+interface Request {
+  status: string;
+  controller: AbortController;
+  ended: Promise<unknown>;
+}
+
+const open: Request[] = []; // the oldest first
+
+export function isBusy(): boolean {
+  return open.length > 0;
+}
+
+function showLatest(): void {
+  const latest = open.at(-1);
+  showStatus("request", latest && { text: latest.status, progress: "unknown" });
+}
+
+/** A failure becomes a message, with a button for `retry`. */
+export async function request(status: string, work: Work, retry?: () => void): Promise<void> {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const ended = new Promise((resolve) => signal.addEventListener("abort", resolve));
+  const own = { status, controller, ended };
+  const takePage = async (): Promise<void> => {
+    while (!signal.aborted && open.at(-1) !== own) await open.at(-1)!.ended;
+    signal.throwIfAborted();
+    for (const earlier of open.splice(0, open.length - 1)) earlier.controller.abort();
+  };
+  open.push(own);
+  showProblem("request", "");
+  showLatest();
   try {
-    outcome = await work(own.signal);
+    await work(takePage, signal);
   } catch (error) {
-    if (current === own) showProblem(error, retry);
+    if (!signal.aborted) showProblem("request", error, retry);
   }
-  if (current !== own) return;
-  current = undefined;
-  page.status.textContent = outcome;
-  page.progress.hidden = true;
+  if (signal.aborted) return;
+  open.splice(open.indexOf(own), 1);
+  controller.abort();
+  showLatest();
 }

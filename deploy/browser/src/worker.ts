@@ -8,12 +8,6 @@ let core: Core;
 let live: { order: number; stream: Stream } | undefined;
 let wantedLiveOrder = 0;
 
-async function download(url: string): Promise<ArrayBuffer> {
-  const response = await fetch(url);
-  if (!response.ok) throw new Error(`${url} has the HTTP status ${response.status}`);
-  return response.arrayBuffer();
-}
-
 /** Returns what the live stream still held. */
 function endLive(): Float32Array[] {
   const rest = live?.stream.flush() ?? [];
@@ -30,8 +24,8 @@ async function cleanLive(block: Float32Array): Promise<Float32Array[]> {
 }
 
 const service = {
-  async load(codeUrl: string, weightsUrl: string): Promise<void> {
-    core = await Core.load(...(await Promise.all([download(codeUrl), download(weightsUrl)])));
+  async load(code: ArrayBuffer, weights: ArrayBuffer): Promise<void> {
+    core = await Core.load(code, weights);
   },
 
   stream(channels: number, order: number): Stream & ProxyMarked {

@@ -26,6 +26,7 @@ stereo = np.stack([example[:length], example[-length:] / 2 + hiss[:length]], 1)
 signals = {
     "stereo": stereo,
     "hiss": hiss,
+    "loud-hiss": 1.2 * hiss / np.abs(hiss).max(),
     "damaged": np.where(np.arange(length) == 1000, np.nan, stereo[:, 0]),
     "expected": enhance(stereo, rate, "taerband"),
     "expected-left": enhance(stereo[:, 0], rate, "taerband"),
@@ -39,12 +40,28 @@ sf.write(folder / "long.flac", np.zeros(21 * 60 * 8000, np.int16), 8000)
 (folder / "empty.wav").write_bytes(b"")
 
 
+def add_sound(output, codec, signal, layout="mono", own_rate=rate, start=0, **options):
+    """Returns its packets."""
+    track = output.add_stream(codec, own_rate, layout=layout, **options)
+    frame = av.AudioFrame.from_ndarray(signal[None], "flt", "mono")
+    frame.rate, frame.pts = rate, round(start * rate)
+    return [*track.encode(frame), *track.encode()]
+
+
 def encode(name, codec, signal, muxing=None, **options):
     with av.open(folder / name, "w", container_options=muxing or {}) as output:
-        track = output.add_stream(codec, rate, layout="mono", **options)
-        frame = av.AudioFrame.from_ndarray(signal[None], "flt", "mono")
-        frame.rate, frame.pts = rate, 0
-        output.mux([*track.encode(frame), *track.encode()])
+        output.mux(add_sound(output, codec, signal, **options))
+    return (folder / name).read_bytes()
+
+
+def film(name, codec=None, start=0):
+    """Six seconds of picture, with three of hiss from `start` on."""
+    with av.open(folder / name, "w") as output:
+        picture = output.add_stream("mpeg4", 5, width=32, height=32)
+        packets = add_sound(output, codec, hiss, start=start) if codec else []
+        for _ in range(30):
+            packets += picture.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8)))
+        output.mux([*packets, *picture.encode()])
 
 
 # The first frame is tiny and the rest are large, so a length guessed from the first is several times too long.
@@ -53,6 +70,18 @@ variable = {"bit_rate": 256_000, "options": {"abr": "1"}}
 encode("no-length.mp3", "libmp3lame", late_hiss, {"write_xing": "0"}, **variable)
 encode("with-length.mp3", "libmp3lame", late_hiss, **variable)
 encode("lossless.m4a", "alac", hiss)
-with av.open(folder / "silent-film.mp4", "w") as film:
-    picture = film.add_stream("mpeg4", 5, width=32, height=32)
-    film.mux([*picture.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))), *picture.encode()])
+encode("adpcm.wav", "adpcm_ima_wav", hiss)
+(folder / "cut.m4a").write_bytes(encode("whole.m4a", "aac", hiss)[:10_000])
+film("silent-film.mp4")
+film("late.mp4", "aac", 1.5)
+film("late.mkv", "flac", 1.5)
+
+# Nine seconds: stereo, then mono, then another rate.
+for name, codec, muxing in [
+    ("joined.mp3", "libmp3lame", {}),
+    ("joined-bare.mp3", "libmp3lame", {"write_xing": "0", "id3v2_version": "0"}),
+    ("joined.opus", "libopus", {}),
+    ("joined.wav", "pcm_s16le", {}),
+]:
+    parts = [encode(name, codec, hiss, muxing, **own) for own in ({"layout": "stereo"}, {}, {"own_rate": 24000})]
+    (folder / name).write_bytes(b"".join(parts))

@@ -13,6 +13,7 @@ import {
 } from "./driving";
 import { fixture, levelDb, readWav } from "./support";
 
+const RATE = 48000;
 const HISS: [number, number] = [-1, 1];
 const LESS: [number, number] = [-180, -15];
 const NOTHING: [number, number] = [-Infinity, -180];
@@ -116,6 +117,8 @@ test("a file that cannot be used is named, as text, and the last result stays", 
   for (const [name, cause] of [
     ["empty.wav", "is empty"],
     ["lossless.m4a", "is Apple Lossless"],
+    ["adpcm.wav", "holds ADPCM, which this browser cannot decode"],
+    ["cut.m4a", "is cut off"],
     ["silent-film.mp4", "has no sound track"],
   ]) {
     await choose(page, name!);
@@ -133,6 +136,74 @@ test("an MP3 is measured, unless it states its length", async ({ page }) => {
   await expect(page.locator("#time")).toHaveText("0:00 / 0:04");
   await drop(page, "cut.mp3", readFileSync(fixture("with-length.mp3")).subarray(0, 30_000));
   await expect(page.getByRole("alert")).toContainText("of 4.0 s could be read");
+});
+
+test("files that were joined end to end are cleaned whole, though their format changes", async ({ page }) => {
+  const hissDb = levelDb(readWav(fixture("hiss.wav"))[0]!);
+  for (const name of ["joined.mp3", "joined-bare.mp3", "joined.opus", "joined.wav"]) {
+    await choose(page, name);
+    await expectResult(page, name);
+    await expect(page.getByRole("alert")).toHaveText("");
+    await page.getByLabel("Strength").fill("0");
+    const [, right] = await download(page);
+    expect(Math.abs(right!.length / RATE - 9), name).toBeLessThan(0.2); // a bare MP3 keeps its encoder's padding
+    for (const second of [1, 4, 7]) {
+      expect(levelDb(right!.subarray(second * RATE, (second + 1) * RATE)), name).toBeGreaterThan(hissDb - 9);
+    }
+  }
+});
+
+test("a video's sound that starts late and ends early keeps its time, and is not called damaged", async ({ page }) => {
+  for (const name of ["late.mp4", "late.mkv"]) {
+    await choose(page, name);
+    await expectResult(page, name);
+    await expect(page.getByRole("alert")).toHaveText("");
+    await page.getByLabel("Strength").fill("0");
+    const [sound] = await download(page);
+    expect(sound!.findIndex((sample) => Math.abs(sample) > 0.04) / RATE, name).toBeCloseTo(1.5, 2);
+    expect(sound!.length / RATE, name).toBeCloseTo(4.5, 1);
+  }
+  await drop(page, "cut.mkv", readFileSync(fixture("late.mkv")).subarray(0, 150_000));
+  await expect(page.getByRole("alert")).toContainText("s could be read");
+});
+
+test("a message lasts as long as it is true", async ({ page }) => {
+  const alert = page.getByRole("alert");
+  await drop(page, "cut.mp3", readFileSync(fixture("with-length.mp3")).subarray(0, 30_000));
+  await page.getByLabel("Order").fill("1");
+  await expect(page.getByRole("status")).toHaveText("Cleaned at order 1.");
+  await expect(alert).toContainText("“cut.mp3”: Only");
+  await choose(page, "empty.wav");
+  await expect(alert).toContainText(/“empty.wav” is empty.*\s“cut.mp3”: Only/);
+
+  await choose(page, "loud.wav");
+  await expectResult(page, "loud.wav");
+  await expect(alert).toHaveText("");
+  await download(page);
+  await expect(alert).toContainText("quieter");
+  await choose(page, "loud-hiss.wav");
+  await expectResult(page, "loud-hiss.wav");
+  await expect(alert).toHaveText("");
+  await page.getByLabel("Strength").fill("0");
+  await download(page);
+  await expect(alert).toContainText("quieter");
+  await page.getByLabel("Strength").fill("42");
+  await download(page);
+  await expect(alert).toHaveText("");
+});
+
+test("a new file is heard cleaned, though the last was left on Before", async ({ page }) => {
+  await choose(page, "stereo.wav");
+  await page.getByRole("radio", { name: "Before" }).check();
+  await choose(page, "hiss.wav");
+  await expectResult(page, "hiss.wav");
+  await expect(page.getByRole("radio", { name: "After" })).toBeChecked();
+  await button(page, "Play").click();
+  await expectToHear(page, LESS);
+  await page.getByRole("radio", { name: "Before" }).check();
+  await page.getByLabel("Order").fill("1");
+  await expect(page.getByRole("status")).toHaveText("Cleaned at order 1.");
+  await expectToHear(page, HISS);
 });
 
 test("peaks beyond full scale are not clipped", async ({ page }) => {

@@ -1,4 +1,4 @@
-/** One request is current at a time, no recording is lost unasked, and a failed fetch can be tried again. */
+/** The last request that succeeds wins, no recording is lost unasked, and a failed fetch can be tried again. */
 
 import { expect, type Page } from "@playwright/test";
 import { readdirSync, readFileSync, statSync } from "node:fs";
@@ -80,7 +80,7 @@ test("a microphone that is allowed late yields to a later file, and is released"
   await expectResult(page, "stereo.wav");
 });
 
-test("a take is never lost without a question, until it is saved", async ({ page }) => {
+test("a take is never lost without a question, even after a download that was refused", async ({ page, context }) => {
   let questions = 0;
   page.on("dialog", () => questions++);
   await record(page);
@@ -98,10 +98,60 @@ test("a take is never lost without a question, until it is saved", async ({ page
   await expect(page.getByRole("alert")).toContainText("holds no audio");
   await answer(page, "dismiss", () => button(page, "Use the microphone").click());
 
-  expect((await download(page))[0]!.length).toBeGreaterThanOrEqual(48000);
-  await drop(page, "other.wav", file);
+  const browser = await context.newCDPSession(page);
+  const { browserContextId } = (await browser.send("Target.getTargetInfo")).targetInfo;
+  await browser.send("Browser.setDownloadBehavior", { behavior: "deny", browserContextId: browserContextId! });
+  await button(page, "Download").click();
+  await expect(button(page, "Download the result")).toBeEnabled();
+  expect(await answer(page, "dismiss", () => button(page, "Try an example").click())).toBe("confirm");
+  expect(await answer(page, "dismiss", () => reload(page))).toBe("beforeunload");
+  await expectResult(page, "recording");
+
+  await answer(page, "accept", () => drop(page, "other.wav", file));
   await expectResult(page, "other.wav");
-  expect(questions).toBe(5);
+  await choose(page, "hiss.wav");
+  await expectResult(page, "hiss.wav");
+  expect(questions).toBe(8);
+});
+
+test("a bad file cancels nothing: not a take that is being cleaned, nor a file being read", async ({ page }) => {
+  const dropNotes = (): Promise<void> => drop(page, "notes.txt", Buffer.from("No sound."));
+  await record(page);
+  await page.evaluate(() => {
+    const post = Worker.prototype.postMessage;
+    Worker.prototype.postMessage = function (...message: any[]) {
+      Worker.prototype.postMessage = post;
+      globalThis.release = async () => post.apply(this, message as never);
+    };
+  });
+  await button(page, "Stop recording").click();
+  await held(page);
+  await answer(page, "accept", dropNotes);
+  await expect(page.getByRole("alert")).toContainText("holds no audio");
+  await expect(page.getByRole("status")).toHaveText("Cleaning “recording”…");
+  await page.evaluate(() => release!());
+  await expectResult(page, "recording");
+  expect((await download(page))[0]!.length).toBeGreaterThanOrEqual(48000);
+
+  const finish = await holdBack(page, "decodeAudioData");
+  await answer(page, "accept", () => choose(page, "stereo.wav"));
+  await held(page);
+  await answer(page, "accept", dropNotes);
+  await expect(page.getByRole("alert")).toContainText("holds no audio");
+  await finish();
+  await expectResult(page, "stereo.wav");
+  await expect(page.getByRole("alert")).toContainText("holds no audio");
+});
+
+test("Download waits for a file that is being read, and then saves that one", async ({ page }) => {
+  await choose(page, "hiss.wav");
+  await expectResult(page, "hiss.wav");
+  const finish = await holdBack(page, "decodeAudioData");
+  await choose(page, "stereo.wav");
+  await held(page);
+  await expect(button(page, "Download")).toBeDisabled();
+  await finish();
+  await expectDownloadToEqual(page, "expected.wav");
 });
 
 test("leaving asks first, during a take and after it", async ({ page }) => {
@@ -142,6 +192,54 @@ test("a start that fails is reported, whichever file is missing, and a retry wor
   await button(page, "Try again").click();
   await choose(page, "damaged.wav");
   await expectResult(page, "damaged.wav");
+});
+
+test("a fetch that stalls, at its start or halfway, can be tried again", async ({ page, context }) => {
+  await page.clock.install();
+  const expectFailure = (text: string): Promise<void> =>
+    expect(async () => {
+      await page.clock.fastForward(5000);
+      expect(await page.getByRole("alert").textContent()).toContain(text);
+    }).toPass({ intervals: [100], timeout: 120_000 });
+
+  for (const [attempt, part] of ["*.taer", "worker-*.js"].entries()) {
+    await context.route(`**/${part}`, () => undefined);
+    await (attempt ? button(page, "Try again").click() : page.reload({ waitUntil: "commit" }));
+    await expectFailure("The model could not be loaded");
+    await context.unrouteAll();
+  }
+  await button(page, "Try again").click();
+  await expect(button(page, "Choose a file")).toBeEnabled();
+
+  // The example comes in ten parts, 10 s apart. The first time, they stop halfway.
+  await page.evaluate(() => {
+    const [real, stops] = [fetch, [5]];
+    globalThis.fetch = async (url) => {
+      const bytes = new Uint8Array(await (await real(url)).arrayBuffer());
+      const [size, stop] = [Math.ceil(bytes.length / 10), stops.pop()];
+      let part = 0;
+      const pull = async (body: ReadableStreamDefaultController): Promise<void> => {
+        await new Promise((resume) => part === stop || (globalThis.release = async () => resume(0)));
+        body.enqueue(bytes.slice(part * size, ++part * size));
+        if (part === 10) body.close();
+      };
+      return new Response(new ReadableStream({ pull }));
+    };
+  });
+  const sendSlowly = async (parts: number): Promise<void> => {
+    for (let part = 0; part < parts; part++) {
+      await held(page);
+      await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 10_000);
+      await page.evaluate(() => [release!, (globalThis.release = undefined)][0]!());
+    }
+    await page.clock.resume();
+  };
+  await button(page, "Try an example").click();
+  await sendSlowly(5);
+  await expectFailure("The example could not be loaded");
+  await button(page, "Try again").click();
+  await sendSlowly(10);
+  await expectResult(page, "example.wav");
 });
 
 test("the page is under 3 MB, and needs no connection once it has loaded", async ({ page, context }) => {
