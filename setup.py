@@ -6,12 +6,12 @@ from setuptools import Extension, find_packages, setup
 
 HERE = Path(__file__).parent
 ALL = [
-    "librosa",  # speechmos imports it and requests, and declares neither
-    "matplotlib",
-    "pesq",  # builds from C source, and carries an ITU notice that restricts its use
-    "requests",
-    "speechmos",
-    "tensorboard",
+    "librosa>=0.10.2",  # speechmos imports it and requests, and declares neither
+    "matplotlib>=3.9",
+    "pesq>=0.0.4",  # builds from C source, and carries an ITU notice that restricts its use
+    "requests>=2.32.2",
+    "speechmos>=0.0.1.1",
+    "tensorboard>=2.18",
 ]
 # A plain C library for ctypes, so it needs no Python headers. Without a compiler, ONNX Runtime does its work.
 CORE = Extension(
@@ -47,28 +47,28 @@ setup(
         "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
-        "jiwer>=3",
+        "jiwer>=4",
         "loky>=3.4",
-        "numpy>=1.26",
-        "onnx>=1.16",
-        "onnxruntime>=1.18",
-        "pydantic>=2.5",
+        "numpy>=2",
+        "onnx>=1.17",
+        "onnxruntime>=1.19",
+        "pydantic>=2.9",
         "pystoi>=0.4",
         "pyyaml>=6",
-        "scipy>=1.11",
-        "sentencepiece",
+        "scipy>=1.13",
+        "sentencepiece>=0.2",
         "soundfile>=0.13",
         "soxr>=0.5",
         "speechbrain>=1.1",
         "torch>=2.9",
-        "torchaudio",
-        "tqdm",
-        "transformers>=4.45",
+        "torchaudio>=2.9",
+        "tqdm>=4.66",
+        "transformers>=4.54",
         "webencodings>=0.5.1",
     ],
     extras_require={
         "all": ALL,
-        "livekit": ["livekit>=1.3"],
+        "livekit": ["livekit>=1.1.2"],  # as low as works, because each livekit-agents pins one version
         "microphone": ["sounddevice"],  # for examples/microphone.py
         "pipecat": ["pipecat-ai>=1.15"],
         "test": [*ALL, "cmake", "mypy", "pytest", "pytest-xdist", "ruff", "setuptools>=70.1", "types-PyYAML"],

@@ -12,7 +12,7 @@ import pytest
 import soundfile as sf
 
 from taer_brain import TaErError
-from taer_brain.runtime import enhance, load_model
+from taer_brain.runtime import Stream, enhance, load_model
 from taer_brain.storage.sources import SHIPPED, shipped_names
 
 SOURCE = Path(__file__).parents[3] / "taer_brain"
@@ -86,6 +86,19 @@ def test_a_folder_of_all_formats_is_cleaned(tmp_path):
     for file in files:
         assert rms(tmp_path / "out" / file.name) < 0.3 * rms(file), file.name
     assert sf.info(tmp_path / "out/hiss.wav").frames == len(HISS)
+
+
+@pytest.mark.parametrize("channels", ["linked", "mix", "beamform"])
+def test_several_channels_are_cleaned(channels):
+    audio, limit = HISS.reshape(-1, 3), 0.8 * HISS.std() / 32768
+    assert enhance(audio, 22050, channels=channels).std() < limit
+    assert Stream(22050, channels=channels).process(audio).std() < limit
+
+
+def test_a_loudness_is_set():
+    voice, rate = sf.read(SOURCE / "corpora/demo_speech/john_00.ogg")
+    loud, quiet = (enhance(voice, rate, loudness=lufs).std() for lufs in (-24, -30))
+    assert loud / quiet == pytest.approx(2, rel=0.05)
 
 
 def test_a_pipe_is_cleaned():
