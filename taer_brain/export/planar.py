@@ -129,9 +129,8 @@ def _layer(layer: nn.Module, x: Tensor) -> Tensor:
 
 
 def _norm(norm: CumulativeNorm, x: Tensor, bias: Tensor | None = None) -> Tensor:
-    """Of `x + bias`. Two passes read `x` for its moments, and one writes the result."""
-    means = x.mean((0, 2, 3))
-    square = torch.linalg.vector_norm(x).square() / x.numel()
+    """Of `x + bias`. Each plane is summed apart: one float32 sum of millions of squares is wrong by a thousandth."""
+    means, square = x.mean((2, 3)).flatten(), (x * x).mean((2, 3)).mean()
     if bias is not None:
         square, means = square + (bias * (2 * means + bias)).mean(), means + bias
     mean = means.mean()
