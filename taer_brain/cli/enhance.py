@@ -15,6 +15,7 @@ from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIO
 from taer_brain.audio.reading import Reader, find_audio
 from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
 from taer_brain.cli.options import add_dereverb, add_model, count, recording_model
+from taer_brain.engines.crew import Crew
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
 from taer_brain.files import atomic_folder, protect_inputs
@@ -43,7 +44,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bit-rate", type=_bit_rate, metavar="KBPS", help="of lossy formats, such as 128 (the input's)"
     )
-    parser.add_argument("--jobs", type=count, default=1, metavar="N", help="files at a time, one thread each")
+    parser.add_argument(
+        "--jobs", type=count, default=1, metavar="N", help="cores, for several files or one long one (1)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="redo files that the output folder already has")
     add_model(parser)
 
@@ -159,7 +162,7 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bi
 
     def one(job: Job) -> bool:
         try:
-            convert(*job, model, settings, bit_rate=bit_rate, progress=progress)
+            convert(*job, model, settings, bit_rate=bit_rate, progress=progress, crew=Crew(pool, threads))
         except (TaErError, OSError) as error:
             tqdm.write(f"error: {describe(error) if isinstance(error, OSError) else error}", sys.stderr)
             return False

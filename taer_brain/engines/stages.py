@@ -1,11 +1,14 @@
 """What a loaded model is to the runtime, and the buffering around it."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
+from taer_brain.engines.crew import ALONE, Task, pop_result
 from taer_brain.errors import ModelError
 from taer_brain.framing import HOP, OVERLAP_SECONDS, RATE, WINDOW_SECONDS
 
@@ -112,11 +115,14 @@ class Windows(Stage):
     """Runs a function of whole signals on overlapping windows, and fades from each to the next.
 
     The last window takes what is left, up to one and a half windows, so that none is short.
+    With a `crew`, several windows run at once. The samples are the same, and come later.
     """
+
+    crew = ALONE
 
     def __init__(
         self,
-        function: Function,
+        function: Callable[[np.ndarray], Any],
         seconds: float = WINDOW_SECONDS,
         overlap_seconds: float = OVERLAP_SECONDS,
         rate: int = RATE,
@@ -124,26 +130,37 @@ class Windows(Stage):
         self.function = function
         self.size, self.overlap = round(seconds * rate), round(overlap_seconds * rate)
         self.fade = np.sin(np.linspace(0, np.pi / 2, self.overlap, dtype=np.float32)) ** 2
-        self.waiting: np.ndarray | None = None
+        self.waiting: list[np.ndarray] = []
+        self.tasks: deque[Task] = deque()
         self.tail: np.ndarray | None = None
 
+    def in_turn(self, result: Any) -> np.ndarray:
+        """A window's samples, from the function's result. Unlike the function, this may depend on earlier windows."""
+        return result
+
     def push(self, x: np.ndarray, last: bool) -> np.ndarray:
-        x = x if self.waiting is None else np.concatenate([self.waiting, x])
-        done = [NOTHING]
+        self.waiting.append(x.copy())  # the caller may reuse its buffer
+        if not last and sum(map(len, self.waiting)) <= 1.5 * self.size:
+            return NOTHING
+        x, done = np.concatenate(self.waiting), [NOTHING]
         while len(x) > 1.5 * self.size:
-            y = self._run(x[: self.size])
-            done.append(y[: -self.overlap])
-            x, self.tail = x[self.size - self.overlap :], y[-self.overlap :]
+            self.tasks.append(self.crew.start(partial(self.function, x[: self.size])))
+            x = x[self.size - self.overlap :]
+            if len(self.tasks) > self.crew.lead:
+                done.append(self._next(False))
         if last and len(x):
-            done.append(self._run(x))
-        self.waiting = x.copy()
+            self.tasks.append(self.crew.start(partial(self.function, x)))
+            while self.tasks:
+                done.append(self._next(len(self.tasks) == 1))
+        self.waiting = [x]
         return np.concatenate(done)
 
-    def _run(self, x: np.ndarray) -> np.ndarray:
-        y = np.array(self.function(x), np.float32)
+    def _next(self, last: bool) -> np.ndarray:
+        y = np.array(self.in_turn(pop_result(self.tasks)), np.float32)
         if self.tail is not None:
             y[: self.overlap] = self.tail + self.fade * (y[: self.overlap] - self.tail)
-        return y
+        self.tail = y[-self.overlap :]
+        return y if last else y[: -self.overlap]
 
 
 class Queue:

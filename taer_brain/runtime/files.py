@@ -10,6 +10,7 @@ import numpy as np
 
 from taer_brain.audio.reading import Reader, Source
 from taer_brain.audio.writing import write
+from taer_brain.engines.crew import ALONE, Crew
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
@@ -49,13 +50,14 @@ def convert(
     watch: Callable[[np.ndarray, int], None] = lambda block, rate: None,
     bit_rate: int | None = None,
     progress: Progress = unwatched,
+    crew: Crew = ALONE,
 ) -> None:
     """`watch` sees each block of output. Without a target, that is all that happens to it."""
     with Reader(source) as reader:
         rate, channels, _ = reader.header
         protect_inputs([target], [reader.name])
         try:
-            pipeline = Pipeline(model, rate, channels, options, reader.name, speakers=reader.speakers)
+            pipeline = Pipeline(model, rate, channels, options, reader.name, speakers=reader.speakers, crew=crew)
         except InputError as error:
             raise InputError(f"{reader.name}: {error}") from error
 

@@ -37,8 +37,14 @@ class Followed(Queue):
     def __init__(self, channels: int, weights: Weights | None, rate: int) -> None:
         super().__init__(np.zeros((0, channels), np.float32))
         self.weights, self.rate, self.samples = weights, rate, 0
+        self.later: list[np.ndarray] = []  # joined only when needed, as minutes may wait here
+
+    def add(self, x: np.ndarray) -> None:
+        self.later.append(x.copy())
 
     def pop(self, count: int) -> np.ndarray:
+        if count > len(self.held):
+            self.held, self.later = np.concatenate([self.held, *self.later]), []
         x = super().pop(count)
         self.samples += len(x)
         return x if self.weights is None else self.weights.apply(x, self.samples - len(x), self.rate)

@@ -11,7 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from taer_brain.engines.stages import Hops, Model, Stage
+from taer_brain.engines.crew import ALONE, Crew
+from taer_brain.engines.stages import Hops, Model, Stage, Windows
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.channels import Each, Linked, Mixed, fastest_link
@@ -118,7 +119,7 @@ class Pipeline(Stage):
     """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate.
 
     `live` keeps an array from looking ahead. `helper` gives the live mono model that finds an array's faulty
-    microphones and links channels; it is called only where there are several.
+    microphones and links channels; it is called only where there are several. `crew` shares the work on windows.
     """
 
     def __init__(
@@ -131,6 +132,7 @@ class Pipeline(Stage):
         live: bool = False,
         helper: Callable[[], Model] = load_model,
         speakers: Sequence[str] | None = None,
+        crew: Crew = ALONE,
     ) -> None:
         options.check(model)
         rate = check_rate(rate)
@@ -162,6 +164,9 @@ class Pipeline(Stage):
         inner_rate = RATE if is_array and not live else model.rate_for(rate)
         core = self._core(model, inner_rate, options, is_array, live, helper)
         self.engines = [lane for lane in core.lanes if isinstance(lane, Hops)]  # those that run hop by hop
+        for lane in core.lanes:
+            if isinstance(lane, Windows):
+                lane.crew = crew
         stage = core if rate == inner_rate else AtRate(core, rate, inner_rate, channels, self.weights)
         self.limit = Limited(stage, options.floor, Followed(channels, self.weights, rate))
 

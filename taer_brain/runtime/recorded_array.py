@@ -23,19 +23,23 @@ class RecordedArray(Windows):
         self.model, self.reference, self.linear, self.weights = model, reference, linear, weights
         self.listener, self.followed, self.sign, self.start = listener, reference, 1, 0
 
-    def _talker(self, x: np.ndarray) -> np.ndarray:
+    def _talker(self, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
         cleaned = each(self.listener, RATE, x.shape[1]).push(without_spikes(x, HOP), True)
         chosen = choose_channels(x, cleaned, self.reference)
         if len(chosen) == 1:
             y = self.model.for_one_channel().start().push(x[:, chosen], True)
         else:
             [y] = refine([x[:, chosen]], self._network, self.model.beams or MONO_BEAMS, self.linear)
+        return y, chosen
+
+    def in_turn(self, result: tuple[np.ndarray, list[int]]) -> np.ndarray:
+        y, chosen = result
         if self.tail is not None and chosen[0] != self.followed:
             # Of opposite signs, the two windows would cancel where they overlap.
             self.sign = -1 if self.tail @ y[: self.overlap] < 0 else 1
         self.followed = chosen[0]
         fade = 0 if self.tail is None else self.overlap
-        weights = self.sign * np.eye(x.shape[1])[self.followed]
+        weights = self.sign * np.eye(len(self.weights.rows[-1]))[self.followed]
         self.weights.move(self.start / HOP, (self.start + fade) / HOP, self.weights.rows[-1], weights)
         self.start += self.size - self.overlap
         return self.sign * y

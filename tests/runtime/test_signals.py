@@ -95,7 +95,7 @@ def test_windows_join_without_a_seam_and_hold_little():
     x, windows, parts = hiss(100_000, 1), Windows(lambda x: x[:, 0], 1.0, 0.25), []
     for block in np.split(x, 20):
         parts.append(windows.push(block, False))
-        assert len(windows.waiting) <= 24000
+        assert sum(map(len, windows.waiting)) <= 24000
     np.testing.assert_allclose(np.concatenate([*parts, windows.push(x[:0], True)]), x[:, 0], atol=1e-7)
 
 
