@@ -1,9 +1,11 @@
 """Compressed sound, through FFmpeg: to the real end of the file, and true to its timestamps."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +20,9 @@ SHORTEST_GAP_SECONDS = 0.015
 # A longer jump, or one backwards, is a clock that was reset.
 LONGEST_GAP_SECONDS = 3600
 _SLACK_SECONDS = 0.2
+# Tags need not be UTF-8. From version 19 on, PyAV takes them without being told to.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+_SKIP = struct.Struct("<II2x")
 # FFmpeg only guesses the length of the others.
 _STATE_THEIR_LENGTH = ("flac", "matroska", "mov", "ogg")
 
@@ -57,10 +62,10 @@ class Track:
         self.tracks: int = len(container.streams.audio)
         self.number: int = 1 + container.streams.audio.index(stream)  # among those
         self.index: int = stream.index
-        self.rate: int = stream.rate
-        self.channels: int = stream.channels
-        self.layout: str | None = None if stream.layout.name.endswith("channels") else stream.layout.name
-        self.speakers = tuple(channel.name for channel in stream.layout.channels) if self.layout else None
+        self.rate: int = context.rate
+        self.channels: int = context.channels
+        self.layout: str | None = None if context.layout.name.endswith("channels") else context.layout.name
+        self.speakers = tuple(channel.name for channel in context.layout.channels) if self.layout else None
         self.origin_seconds: float = max(0, container.start_time or 0) / av.time_base  # where a player's clock starts
         self.codec: str = context.codec.canonical_name
         self.profile: str = context.profile or ""
@@ -72,7 +77,7 @@ class Track:
         with ExitStack() as stack:
             source = stack.enter_context(Window(self.path, *part)) if part else f"file:{self.path}"
             kind = self.container if part else None
-            yield stack.enter_context(av.open(source, "r", kind, self._options, metadata_errors="ignore"))
+            yield stack.enter_context(av.open(source, "r", kind, self._options, **_ANY_TAGS))
 
     @cached_property
     def _parts(self) -> list[tuple[int, int] | None]:
@@ -103,12 +108,22 @@ class Track:
             return
 
     @cached_property
+    def _is_timed(self) -> bool:
+        """Early FLAC encoders number their packets in another way, which FFmpeg takes for a gap after each."""
+        if self.container != "flac":
+            return True
+        with self.open() as container:
+            packets = islice(self.packets(container, container.streams[self.index]), 32)
+            times = [(packet.pts, packet.pts + (packet.duration or 0)) for packet in packets if packet.pts is not None]
+        return 2 * sum(before[1] != after[0] for before, after in pairwise(times)) < len(times)
+
+    @cached_property
     def survey(self) -> Survey:
         sizes: list[int] = []
         seconds = sounding = 0.0
         cut_short = self.container == "ogg" and is_unfinished_ogg(self.path)
         for stream in self._streams():
-            clock, reached = _Clock(self.codec), 0.0
+            clock, reached = _Clock(self.codec, self._is_timed), 0.0
             for packet in self.packets(stream.container):
                 start, duration = _seconds(packet.pts, packet), _seconds(packet.duration, packet) or 0.0
                 own = packet.stream.index == stream.index
@@ -116,7 +131,7 @@ class Track:
                     sizes.append(packet.size)
                     sounding += duration
                     clock.advance(start, duration)
-                if own or not stream.duration:
+                if own or not self._states_own_length(stream):
                     reached = max(reached, (start or 0) + duration)
             promised = self._promised_seconds(stream)
             cut_short |= promised is not None and reached < promised - _SLACK_SECONDS
@@ -127,11 +142,15 @@ class Track:
         unbroken = len(self._parts) == 1 and gapless and not cut_short
         return Survey(seconds, unbroken, cut_short, *self._bit_rate(np.array(sizes), sounding or seconds))
 
+    def _states_own_length(self, stream: Any) -> bool:
+        """Matroska states only that of the whole, which FFmpeg copies to a track that starts late."""
+        return bool(stream.duration) and self.container != "matroska"
+
     def _promised_seconds(self, stream: Any) -> float | None:
         # An MP3 with a length header also states its encoder's delay.
         if self.container not in _STATE_THEIR_LENGTH and not (self.container == "mp3" and stream.start_time):
             return None
-        if stream.duration:
+        if self._states_own_length(stream):
             return _seconds(stream.duration, stream)
         return stream.container.duration / av.time_base if stream.container.duration else None
 
@@ -141,7 +160,8 @@ class Track:
         small, large = np.percentile(sizes, (2, 98))
         # Digital silence costs next to nothing, and says nothing of the quality.
         busy = sizes[sizes > large / 10] if self.codec in ("aac", "opus") else sizes
-        measured = round(8 * busy.mean() * len(sizes) / seconds)
+        # An AAC encoder spends a burst after each silence, and the next would spend its own on top.
+        measured = round(8 * (np.median(busy) if self.codec == "aac" else busy.mean()) * len(sizes) / seconds)
         nominal = self.codec == "vorbis" or abs(self._stated_bit_rate - measured) < 0.05 * measured
         return self._stated_bit_rate if nominal and self._stated_bit_rate else measured, bool(large - small <= 2)
 
@@ -168,6 +188,9 @@ class Track:
         if self.tracks > 1:
             message = f"{self.name} has {self.tracks} sound tracks; only the default, number {self.number}, is used"
             warnings.warn(message, AudioWarning, 2)
+        return self.decoded(rate)
+
+    def decoded(self, rate: int) -> Iterator[np.ndarray]:
         for stream in self._streams():
             # AAC pads its last packet. The MP4 family records the true length.
             stated = self._promised_seconds(stream) if self.container == "mov" else None
@@ -178,7 +201,7 @@ class Track:
                 left = max(0, left - len(block))
 
     def _timeline(self, stream: Any, rate: int) -> Iterator[np.ndarray]:
-        clock, converter = _Clock(self.codec), _Converter(self, rate)
+        clock, converter = _Clock(self.codec, self._is_timed), _Converter(self, rate)
         for frame in self._frames(stream):
             silence = round(rate * clock.advance(frame.time, frame.samples / frame.rate))
             # Elsewhere a gap is how a recorder leaves out silence, or a call's lost packets.
@@ -192,8 +215,8 @@ class Track:
 class _Clock:
     """Follows a track's timestamps, to find where it falls silent."""
 
-    def __init__(self, codec: str) -> None:
-        self.elapsed = 0.0
+    def __init__(self, codec: str, timed: bool) -> None:
+        self.elapsed, self._timed = 0.0, timed
         self._origin: float | None = None
         self._coarse = codec.startswith(("vorbis", "wma"))
         self._shortest = SHORTEST_GAP_SECONDS
@@ -203,7 +226,7 @@ class _Clock:
         if self._coarse:
             self._shortest = max(self._shortest, 2 * duration, 0.05)
         gap = 0.0
-        if start is not None:
+        if start is not None and self._timed:
             late = np.inf if self._origin is None else start - self._origin - self.elapsed
             if not -1 < late < LONGEST_GAP_SECONDS:
                 self._origin = start - self.elapsed
@@ -255,19 +278,27 @@ def _sample_type(codec: str, context: Any) -> str | None:
     return {"s32": "PCM_24", "flt": "FLOAT", "dbl": "DOUBLE"}.get(context.format.packed.name, "PCM_16")
 
 
+def skip_of(packet: Any) -> tuple[int, int]:
+    """How many samples are the encoder's own, from the packet's start and up to its end."""
+    return _SKIP.unpack(bytes(packet.get_sidedata("skip_samples"))) if packet.has_sidedata("skip_samples") else (0, 0)
+
+
+def set_skip(packet: Any, at_start: int, at_end: int) -> None:
+    skip = av.packet.PacketSideData(av.packet.packet_sidedata_type_from_literal("skip_samples"), _SKIP.size)
+    skip.update(_SKIP.pack(at_start, at_end))
+    packet.set_sidedata(skip)
+
+
 def _skip_all_priming(packet: Any) -> None:
     """FFmpeg 5 and before stated too short a delay for Opus made from less than 48 kHz. Opus's own header is right."""
-    if packet.has_sidedata("skip_samples"):
-        skip = packet.get_sidedata("skip_samples")
-        at_start, rest = bytes(skip)[:4], bytes(skip)[4:]
-        if any(at_start):
-            skip.update(packet.stream.codec_context.extradata[10:12] + bytes(2) + rest)
-            packet.set_sidedata(skip)
+    at_start, at_end = skip_of(packet)
+    if at_start:
+        set_skip(packet, int.from_bytes(packet.stream.codec_context.extradata[10:12], "little"), at_end)
 
 
 def _heard_sound(container: Any) -> Any:
     """The first that is marked as the default, or else the first."""
-    decodable = [s for s in container.streams.audio if s.codec_context and s.rate and s.channels]
+    decodable = [s for s in container.streams.audio if (own := s.codec_context) and own.rate and own.channels]
     marked = [stream for stream in decodable if stream.disposition & type(stream.disposition).default]
     return next(iter(marked or decodable), None)
 

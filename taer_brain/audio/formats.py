@@ -20,6 +20,7 @@ UNCOMPRESSED = {
     **{f".{name.lower()}": name for name in ("AU", "CAF", "W64", "RF64")},
     ".amb": "WAVEX",
 }
+LOSSLESS = ("alac", "flac", "pcm_", "tta", "wavpack")  # prefixes of codecs
 _BROADCAST = ("ac3", "eac3", "mp2", "mp3")
 _MATROSKA = Format("matroska", "flac", ("aac", "alac", "opus", "pcm_", "vorbis", *_BROADCAST))
 _SOUND = {
@@ -59,6 +60,12 @@ READ_ONLY = frozenset(".amr .ape .awb .dts .mpc .spx".split())
 
 SOUND_EXTENSIONS = frozenset({*UNCOMPRESSED, *_SOUND, *READ_ONLY})
 VIDEO_EXTENSIONS = frozenset(_VIDEO)
+
+
+def is_lossy(path: Path) -> bool:
+    """Whether the usual codec for this extension is."""
+    form = CONTAINERS.get(path.suffix.lower())
+    return form is not None and not form.codec.startswith(LOSSLESS)
 
 
 def check_extension(path: Path) -> None:

@@ -12,6 +12,7 @@ _FRAMES_PER_SECOND = 200
 # The gain holds for longer than a voice's period, and takes as long to fall and to rise.
 _RAMP_FRAMES = 11
 _CONTEXT_FRAMES = _RAMP_FRAMES + 1
+_FALL_DB_PER_SECOND, _RISE_DB_PER_SECOND = 1000, 20
 
 
 class Limiter:
@@ -49,3 +50,25 @@ class Limiter:
         at_edges = sliding_window_view(lowest, _RAMP_FRAMES).mean(1)[1:-1]
         gain = np.interp(np.arange(len(middle)) / self._frame, np.arange(len(at_edges)), at_edges)
         return middle * gain[:, None].astype(np.float32)
+
+
+class LiveLimiter:
+    """The same without any delay: it looks ahead only as far as the block that it is given."""
+
+    def __init__(self, rate: int, ceiling: float) -> None:
+        self.ceiling, self.peak = ceiling, 0.0
+        self._fall, self._rise = _FALL_DB_PER_SECOND / rate, _RISE_DB_PER_SECOND / rate
+        self._down = 0.0  # dB, at the latest sample
+
+    def apply(self, block: np.ndarray) -> np.ndarray:
+        """(samples,) or (samples, channels)."""
+        highest = float(np.abs(block).max(initial=0))
+        self.peak = max(self.peak, highest)
+        if not len(block) or (highest <= 1 and not self._down):
+            return block
+        peaks, steps = np.abs(block).reshape(len(block), -1).max(1), np.arange(1, len(block) + 1)
+        down = np.where(peaks > 1, 20 * np.log10(np.fmax(peaks, 1) / self.ceiling), 0)
+        down = np.maximum.accumulate(np.fmax(down + self._rise * steps, self._down)) - self._rise * steps
+        down = (np.maximum.accumulate(down[::-1] + self._fall * steps) - self._fall * steps)[::-1]
+        self._down = max(0.0, round(float(down[-1]), 9))
+        return (block.T * 10 ** (-down / 20)).T.astype(np.float32)

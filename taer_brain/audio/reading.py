@@ -163,6 +163,11 @@ class Reader:
         """Float32 blocks of (samples, channels). A damaged file gives what can be read, and a warning."""
         if self.plain is not None:
             blocks = self._plain_blocks(self.plain)
+        elif self.track.channels != self.header.channels:
+            raise InputError(
+                f"{self.name} is damaged: it is marked as {self.header.channels} channel(s) and holds "
+                f"{self.track.channels}; download or copy it again"
+            )
         else:
             blocks = _in_blocks(self.track.samples(self.header.rate))
         count = 0

@@ -42,8 +42,8 @@ def write_samples(
     *,
     level: float | None = None,
     tags: Mapping[str, str] | None = None,
-) -> None:
-    """Write to `partial`; messages name `path`. `form` is libsndfile's format and subtype."""
+) -> int:
+    """Write to `partial`; messages name `path`. `form` is libsndfile's format and subtype. Returns the length."""
     container, subtype = form
     with _Watched(partial, "w+") as file:
         try:
@@ -55,12 +55,14 @@ def write_samples(
                         sound.write(block[start : start + BLOCK_SAMPLES])
                     if file.fault:
                         break
+                samples = sound.frames
         except sf.SoundFileError as error:
             raise file.fault or InputError(
                 f"{path} cannot hold {channels} channel(s) at {rate} Hz as {container}; write a .wav file"
             ) from error
         if file.fault:
             raise file.fault
+    return samples
 
 
 def _set_tags(sound: sf.SoundFile, tags: Mapping[str, str]) -> None:

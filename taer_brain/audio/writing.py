@@ -1,14 +1,14 @@
 """The one gate through which audio files go out: whole or not at all, and as like the input as the format allows."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile as sf
 
-from taer_brain.audio.formats import CONTAINERS, UNCOMPRESSED, Format, check_extension
+from taer_brain.audio.formats import CONTAINERS, LOSSLESS, UNCOMPRESSED, Format, check_extension
 from taer_brain.audio.limiter import Limiter
 from taer_brain.audio.reading import PLAIN_SUBTYPES, Reader
 from taer_brain.audio.remux.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
@@ -38,8 +38,20 @@ def check_bit_rate(bit_rate: int | None) -> None:
         )
 
 
-def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int, bit_rate: int | None = None) -> None:
-    """Write (samples, channels) blocks at the rate of `like`, in the format that the extension names."""
+def write(
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    like: Reader,
+    channels: int,
+    bit_rate: int | None = None,
+    true_peak: float | None = None,
+    folders: Collection[Path] = (),
+) -> None:
+    """Write (samples, channels) blocks at the rate of `like`, in the format that the extension names.
+
+    `true_peak` is a ceiling that the blocks keep, and that the file must keep once it is decoded.
+    The file is no more readable than `like`, or than the `folders` in which that was found.
+    """
     check_extension(path)
     check_bit_rate(bit_rate)
     form = CONTAINERS.get(path.suffix.lower())
@@ -49,13 +61,14 @@ def write(path: Path, blocks: Iterable[np.ndarray], like: Reader, channels: int,
         and (like.track.container, like.track.codec) == ("wav", "mp3")
     ):
         form = Format("wav", "mp3")
-    with atomic(path, overwrite=True, sources=[like.name]) as partial:
+    with atomic(path, overwrite=True, sources=[like.name, *folders]) as partial:
         if form:
             from taer_brain.audio.remux.containers import write_container
-            from taer_brain.audio.remux.encoding import LOSSY
 
-            limiter = Limiter(like.header.rate, channels, _LOSSY_CEILING if form.codec in LOSSY else _CEILING)
-            write_container(partial, path, form, _limited(blocks, path, limiter), like, channels, bit_rate)
+            limiter = Limiter(
+                like.header.rate, channels, _CEILING if form.codec.startswith(LOSSLESS) else _LOSSY_CEILING
+            )
+            write_container(partial, path, form, _limited(blocks, path, limiter), like, channels, bit_rate, true_peak)
             complete = False
         else:
             complete = _write_uncompressed(partial, path, blocks, like, channels)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from taer_brain.audio.limiter import Limiter
+from taer_brain.audio.limiter import Limiter, LiveLimiter
 from tests.support import hiss, level_db
 
 RATE = 16000
@@ -39,3 +39,6 @@ def test_a_loud_low_voice_gains_no_overtones():
         return level_db(np.abs(np.fft.rfft(audio[:, 0]))[200:]) - level_db(np.abs(np.fft.rfft(audio[:, 0])))
 
     assert overtones_db(limited(tone)) < -60 < -25 < overtones_db(tone.clip(-1, 1))
+    live = np.concatenate([*map(LiveLimiter(RATE, 0.9).apply, tone.reshape(-1, 160, 1))])
+    assert overtones_db(live) < -35 and np.abs(live).max() <= 1
+    np.testing.assert_array_equal(live[: RATE // 4], tone[: RATE // 4])

@@ -15,7 +15,7 @@ from scipy import signal
 from taer_brain import AudioWarning, InputError
 from taer_brain.audio import writing
 from taer_brain.audio.reading import Reader, find_audio, resample
-from tests.support import hiss, lock_folders, write
+from tests.support import hiss, lock_folders, shell, write
 
 TAGS = {"title": "Täke 1", "artist": "A band"}
 CHAPTERS = [(0, "One"), (1.7, "Two")]
@@ -111,6 +111,53 @@ def test_the_reader_names_the_loudspeakers(tmp_path, name, codec, layout, speake
 def test_the_reader_knows_when_a_video_s_sound_starts(tmp_path, name, codec, start):
     with Reader(make(tmp_path / name, codec, picture="mpeg4", start=start)) as reader:
         assert reader.start_seconds == pytest.approx(start, abs=0.03)
+
+
+@pytest.mark.parametrize("codec", ["flac", "aac"])
+def test_sound_that_starts_very_late_is_whole_and_stays_there(tmp_path, codec):
+    picture, tone = ("-f", "lavfi", "-i", "color=s=32x32:r=5:d=14"), ("-f", "lavfi", "-i", "sine=d=1")
+    shell("ffmpeg", *picture, "-itsoffset", 8, *tone, "-c:v", "mpeg4", "-c:a", codec, tmp_path / "a.mkv")
+    with Reader(rewrite(tmp_path / "a.mkv", "b.mkv")) as reader:
+        assert (reader.start_seconds, len(reader.read()) / 44100) == pytest.approx((8, 1), abs=0.06)
+
+
+def test_a_flac_stream_that_was_joined_on_the_way_gives_a_whole_file(tmp_path):
+    path = write(tmp_path / "a.flac", sound(44100), 44100)
+    whole, data = read(path), path.read_bytes()
+    path.write_bytes(data[data.index(data[data.index(b"\xff\xf8") :][:4] + b"\x05") :])
+    np.testing.assert_array_equal(sf.read(rewrite(path, "b.flac"), dtype="float32")[0], whole[5 * 4096 :, 0])
+
+
+def test_flac_whose_packets_are_numbered_by_their_samples_has_no_gaps(tmp_path):
+    def crc(data, polynomial, bits):
+        value = 0
+        for bit in np.unpackbits(np.frombuffer(data, np.uint8)).tolist():
+            value = (value << 1 ^ polynomial * (bit ^ value >> bits - 1)) % 2**bits
+        return data + value.to_bytes(bits // 8, "big")
+
+    sizes = struct.pack(">HH6xQ16x", 192, 1000, 44100 << 44 | 15 << 36 | 40 * 192)
+    heads = (crc(b"\xff\xf8\x19\x08" + chr(192 * number).encode(), 0x07, 8) for number in range(40))
+    packets = b"".join(crc(head + b"\0\x10\0", 0x8005, 16) for head in heads)  # each holds one value
+    (tmp_path / "a.flac").write_bytes(b"fLaC\x80\0\0\x22" + sizes + packets)
+    np.testing.assert_array_equal(read(tmp_path / "a.flac"), np.full((40 * 192, 1), 0.125))
+
+
+def test_a_gif_cover_is_kept_or_named(tmp_path):
+    shell("ffmpeg", "-f", "lavfi", "-i", "color=s=32x32", "-frames", 1, tmp_path / "a.gif")
+    parts = ("-f", "lavfi", "-i", "sine=d=1", "-i", tmp_path / "a.gif", "-map", 0, "-map", 1, "-c:v", "copy")
+    shell("ffmpeg", *parts, source := tmp_path / "a.mp3")
+    (cover,) = facts(source)["pictures"]
+    flac = rewrite(rewrite(source, "b.flac"), "c.flac")
+    assert facts(flac)["pictures"] == [cover]
+    with pytest.warns(AudioWarning, match="no place for the cover art"):
+        rewrite(flac, "d.m4a")
+
+
+@pytest.mark.parametrize("suffix", [".wav", ".flac", ".mp3", ".m4a", ".ogg"])
+def test_tags_that_are_not_utf_8_do_no_harm(tmp_path, suffix):
+    shell("ffmpeg", "-f", "lavfi", "-i", "sine=d=1", "-metadata", "title=Take_1", source := tmp_path / "a.flac")
+    source.write_bytes(source.read_bytes().replace(b"Take_1", b"T\xe4ke_1"))
+    assert b"ke_1" in shell("ffprobe", "-show_format", "-show_streams", rewrite(source, f"b{suffix}"))
 
 
 def test_an_mp3_with_no_length_header_is_read_to_its_end(tmp_path):

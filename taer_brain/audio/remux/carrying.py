@@ -1,24 +1,27 @@
-"""Between two files of one format, everything but the sound is carried over byte for byte."""
+"""Between two files of one format, everything but the sound and its gain tags is carried over byte for byte."""
 
 import io
 import shutil
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
+from taer_brain.audio.remux.gain_tags import chunk_without_gain, comments_without_gain, id3_without_gain
 from taer_brain.audio.structure import AIFF, RIFF, SAMPLE_CHUNKS, Chunk, Dialect, after_id3, chunks, dialect_of, read_at
 from taer_brain.files import atomic
 
 # These describe the old samples, or only fill space.
-_OWN_CHUNKS = (*SAMPLE_CHUNKS, b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"PEAK", b"levl", b"MD5 ", b"JUNK", b"PAD ")
+_OWN_CHUNKS = (*SAMPLE_CHUNKS, *b"fmt ,fact,ds64,COMM,FVER,PEAK,levl,rgad,MD5 ,JUNK,PAD ".split(b","))
 # These describe each channel.
 _CHANNEL_CHUNKS = (b"chna", b"CHAN")
 _EXTENSIBLE = b"\xfe\xff"
 _MASK_OFFSET = 20
 _FLAC_OWN_BLOCKS = (0, 1, 3)  # stream information, padding and the seek table
-_FLAC_LAST_BLOCK = 0x80
+_FLAC_COMMENTS, _FLAC_PICTURE, _FLAC_LAST_BLOCK = 4, 6, 0x80
 _ID3V1_BYTES = 128
+
+_FlacBlock = tuple[int, bytes]  # its kind and content
 
 
 def is_chunked(path: Path, dialect: Dialect) -> bool:
@@ -71,15 +74,16 @@ def carry_chunks(source: Path, target: Path, same_channels: bool) -> None:
 
 
 def _chunk_bytes(file: IO[bytes], chunk: Chunk, dialect: Dialect, is_rf64: bool) -> bytes:
-    padded = read_at(file, chunk.start, chunk.size) + bytes(chunk.size % 2)
+    content = chunk_without_gain(chunk.name, read_at(file, chunk.start, chunk.size))
+    padded = content + bytes(len(content) % 2)
     # libsndfile loses its way at an odd size in RF64.
-    return dialect.head.pack(chunk.name, len(padded) if is_rf64 else chunk.size) + padded
+    return dialect.head.pack(chunk.name, len(padded) if is_rf64 else len(content)) + padded
 
 
 def carry_id3(source: Path, target: Path) -> None:
     """MP3 or ADTS: the tags at both ends, with their lyrics, chapters and pictures."""
     with source.open("rb") as file:
-        head = read_at(file, 0, after_id3(file))
+        head = id3_without_gain(read_at(file, 0, after_id3(file)))
         tail = read_at(file, max(0, file.seek(0, io.SEEK_END) - _ID3V1_BYTES), _ID3V1_BYTES)
     with target.open("rb") as file:
         replaced = after_id3(file)
@@ -90,22 +94,29 @@ def carry_flac_blocks(source: Path, target: Path) -> None:
     """FLAC: comments, pictures, the cue sheet and other programs' blocks."""
     with source.open("rb") as file:
         kept = [block for block in _flac_blocks(file) if block[0] not in _FLAC_OWN_BLOCKS]
-    with target.open("rb") as file:
-        information, *_ = _flac_blocks(file)
-        replaced = file.tell()
-    blocks = [information, *kept]
-    blocks[-1][0] |= _FLAC_LAST_BLOCK
-    _replace_start(target, replaced, b"fLaC" + b"".join(blocks))
+    kept = [(kind, comments_without_gain(content) if kind == _FLAC_COMMENTS else content) for kind, content in kept]
+    if kept:
+        _edit_flac_blocks(target, lambda own: [own[0], *kept])
 
 
-def _flac_blocks(file: IO[bytes]) -> Iterator[bytearray]:
-    """Each with its head, but without the mark of being the last."""
-    file.seek(after_id3(file) + len(b"fLaC"))
-    last = False
-    while not last and (block := bytearray(file.read(4))):
-        last = block[0] >= _FLAC_LAST_BLOCK
-        block[0] %= _FLAC_LAST_BLOCK
-        yield block + file.read(int.from_bytes(block[1:], "big"))
+def add_flac_pictures(target: Path, pictures: list[bytes]) -> None:
+    _edit_flac_blocks(target, lambda own: [*own, *((_FLAC_PICTURE, picture) for picture in pictures)])
+
+
+def _edit_flac_blocks(path: Path, edit: Callable[[list[_FlacBlock]], list[_FlacBlock]]) -> None:
+    with path.open("rb") as file:
+        blocks, replaced = edit(list(_flac_blocks(file))), file.tell()
+    blocks[-1] = blocks[-1][0] | _FLAC_LAST_BLOCK, blocks[-1][1]
+    head = b"".join(bytes([kind]) + len(content).to_bytes(3, "big") + content for kind, content in blocks)
+    _replace_start(path, replaced, b"fLaC" + head)
+
+
+def _flac_blocks(file: IO[bytes]) -> Iterator[_FlacBlock]:
+    """A stream that was joined on the way has none."""
+    last = read_at(file, after_id3(file), 4) != b"fLaC"
+    while not last and (head := file.read(4)):
+        last = head[0] >= _FLAC_LAST_BLOCK
+        yield head[0] % _FLAC_LAST_BLOCK, file.read(int.from_bytes(head[1:], "big"))
 
 
 def _replace_start(path: Path, count: int, head: bytes, tail: bytes = b"") -> None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from taer_brain.audio.decoding import Track
+from taer_brain.audio.remux.gain_tags import GAIN_TAG
 
 # These describe the old encoding or the old container.
 _TECHNICAL_TAGS = (
     *("encoder", "encoded_by", "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id"),
     *("duration", "itunsmpb", "bps", "number_of_", "_statistics_", "waveformatextensible", "wmfsdk", "isvbr"),
 )
-_PICTURE_TYPES = {"mjpeg": "image/jpeg", "png": "image/png", "gif": "image/gif", "bmp": "image/bmp"}
 _FRONT_COVER = 3
 
 
@@ -38,13 +38,13 @@ class Details:
             details = cls(descriptive(tags), layout=track.layout)
             for chapter in container.chapters():
                 start = float(chapter["start"] * chapter["time_base"])
-                details.chapters.append(Chapter(start, chapter["metadata"].get("title", "")))
+                details.chapters.append(Chapter(start, _text(chapter["metadata"].get("title", ""))))
             covers = [stream for stream in container.streams if is_cover(stream)]
             others = [stream for stream in container.streams if stream is not sound and stream not in covers]
             details.tracks = [stream.type for stream in others if not is_generated(stream)]
             # FFmpeg hands out the covers before all else.
             for stream, packet in zip(covers, container.demux(), strict=False):
-                details.covers.append((_PICTURE_TYPES.get(stream.codec_context.name, "image/"), bytes(packet)))
+                details.covers.append((f"image/{stream.codec_context.name.replace('mjpeg', 'jpeg')}", bytes(packet)))
         return details
 
     def chapter_comments(self) -> dict[str, str]:
@@ -60,10 +60,7 @@ class Details:
         """Ogg holds a picture as a comment."""
         if not self.covers:
             return {}
-        kind, picture = self.covers[0]
-        # The description, size and colours may be left empty.
-        head = struct.pack(f">II{len(kind)}s20xI", _FRONT_COVER, len(kind), kind.encode(), len(picture))
-        return {"METADATA_BLOCK_PICTURE": base64.b64encode(head + picture).decode()}
+        return {"METADATA_BLOCK_PICTURE": base64.b64encode(picture_block(*self.covers[0])).decode()}
 
     def missing_from(self, other: "Details") -> list[str]:
         """The names of what this has and `other` lacks."""
@@ -86,8 +83,19 @@ class Details:
         return missing
 
 
+def picture_block(kind: str, picture: bytes) -> bytes:
+    """As FLAC holds it. The description, size and colours may be left empty."""
+    return struct.pack(f">II{len(kind)}s20xI", _FRONT_COVER, len(kind), kind.encode(), len(picture)) + picture
+
+
 def descriptive(tags: dict[str, str]) -> dict[str, str]:
-    return {name: value for name, value in tags.items() if value and not name.lower().startswith(_TECHNICAL_TAGS)}
+    stale = [name for name in tags if name.lower().startswith(_TECHNICAL_TAGS) or GAIN_TAG.search(name)]
+    return {_text(name): _text(value) for name, value in tags.items() if value and name not in stale}
+
+
+def _text(tag: str) -> str:
+    """Less the bytes that are not UTF-8."""
+    return tag.encode(errors="ignore").decode()
 
 
 def is_cover(stream: Any) -> bool:

@@ -11,12 +11,12 @@ import numpy as np
 import soundfile as sf
 
 from taer_brain.audio.decoding import Track
-from taer_brain.audio.formats import Format
+from taer_brain.audio.formats import LOSSLESS, Format
 from taer_brain.audio.reading import Reader
 
 # The lossy codecs that can be written, and by how many samples each delays the sound where the container cannot
 # say so. FFmpeg's WMA decoder skips one packet too many, which `Encoding.delay` makes up for.
-_DELAYS = {
+DELAYS = {
     "aac": 1024,
     "ac3": 256,
     "eac3": 256,
@@ -28,8 +28,7 @@ _DELAYS = {
     "wmav2": 0,
 }
 _ENCODERS = {"mp3": "libmp3lame", "opus": "libopus"}
-_LOSSLESS = ("alac", "flac", "pcm_", "tta", "wavpack")
-LOSSY = frozenset(_DELAYS)
+LOSSY = frozenset(DELAYS)
 MP4_FAMILY = ("3g2", "3gp", "mov", "mp4")
 _STATE_THE_DELAY = (*MP4_FAMILY, "matroska", "mp3", "ogg", "webm")
 _DEMUXERS = {"vob": "mpeg", "webm": "matroska"}
@@ -58,35 +57,37 @@ class Encoding:
     def add_to(self, output: Any) -> Any:
         """An encoding stream. FFmpeg's wheels have no usable Vorbis encoder, so that is libsndfile's job."""
         stream = output.add_stream(_ENCODERS.get(self.codec, self.codec), self.rate, layout=self.layout)
+        context = stream.codec_context
         if self.bit_rate:
-            stream.bit_rate = self.bit_rate
+            context.bit_rate = self.bit_rate
             if self.codec == "mp3":
-                stream.format = "fltp"  # integers would clip what `gain` lifts beyond full scale
-                stream.options["abr"] = str(int(not self.constant))
+                context.format = "fltp"  # integers would clip what `gain` lifts beyond full scale
+                context.options["abr"] = str(int(not self.constant))
             if self.codec == "aac":
-                stream.options["aac_pns"] = "0"  # the noise that it puts in place of a band can lift a peak by 1.7 dB
+                context.options["aac_coder"] = "fast"  # the default errs some 20 dB more on speech, and overshoots
+                context.options["aac_pns"] = "0"  # the noise that it puts in place of a band can lift a peak by 1.7 dB
             if self.codec == "opus":
-                stream.options["vbr"] = "off" if self.constant else "constrained"
+                context.options["vbr"] = "off" if self.constant else "constrained"
         else:
-            formats = {form.packed.name: form for form in stream.codec_context.codec.audio_formats}
-            stream.format = formats.get("s32" if self.deep else "s16", stream.format)
+            formats = {form.packed.name: form for form in context.codec.audio_formats}
+            context.format = formats.get("s32" if self.deep else "s16", context.format)
         return stream
 
     def delay(self, muxer: str, packet_samples: int) -> int:
         """How many samples late the sound would be heard in this container."""
         if self.codec.startswith("wma"):
             return -packet_samples
-        return 0 if muxer in _STATE_THE_DELAY else _DELAYS.get(self.codec, 0)
+        return 0 if muxer in _STATE_THE_DELAY else DELAYS.get(self.codec, 0)
 
 
 def choose_encoding(path: Path, form: Format, like: Reader, channels: int, bit_rate: int | None) -> Encoding:
     own = like.track if like.has_track else None
     codec = form.codec
-    if own and (own.codec in LOSSY or own.codec.startswith(_LOSSLESS)) and _can_encode(own.codec):
+    if own and (own.codec in LOSSY or own.codec.startswith(LOSSLESS)) and _can_encode(own.codec):
         stays = _is_same_format(path, form, own) and path.suffix.lower() not in (".mp2", ".mp3", ".opus")
         codec = own.codec if stays or own.codec.startswith(form.also) else codec
     rate = _nearest_rate(codec, like.header.rate)
-    layout = own.layout if own and own.layout and channels == own.channels else f"{channels}c"
+    layout = own.layout if own and own.layout and channels == own.channels else _layout(codec, channels)
     deep = like.sample_type in ("PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ALAC_20", "ALAC_24", "ALAC_32")
     if codec not in LOSSY:
         return Encoding(codec, rate, layout, None, False, deep)
@@ -94,6 +95,12 @@ def choose_encoding(path: Path, form: Format, like: Reader, channels: int, bit_r
     constant = own.survey.constant if own and own.codec == codec and not bit_rate else codec == "mp3"
     wish = bit_rate or _bit_rate(codec, own, rate, channels)
     return Encoding(codec, rate, layout, _possible_bit_rate(codec, wish, rate, channels), constant, deep)
+
+
+def _layout(codec: str, channels: int) -> str:
+    """For channels that have none. A lossy codec keeps only the lowest notes of a bass channel."""
+    without_bass = {3: "3.0"} | ({6: "6.0", 7: "7.0", 8: "octagonal"} if codec == "aac" else {})
+    return without_bass.get(channels, f"{channels}c")
 
 
 def _is_same_format(path: Path, form: Format, own: Track) -> bool:
