@@ -20,7 +20,8 @@ from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.models.taylor import TaylorNet, check_lengths, sample_mask
 from taer_brain.runtime.files import convert
-from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options, as_samples
+from taer_brain.runtime.mending import LARGEST_SAMPLE
+from taer_brain.runtime.pipeline import Options, as_samples
 from taer_brain.runtime.signals import enhance
 from taer_brain.storage import folder as storage
 from taer_brain.storage.sources import SETTINGS_FILE, ModelSource, locate, or_default

@@ -1,13 +1,14 @@
 """One file to another, in blocks."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
 import numpy as np
 
+from taer_brain.audio.formats import is_lossy
 from taer_brain.audio.reading import Reader, Source
 from taer_brain.audio.writing import write
 from taer_brain.engines.crew import ALONE, Crew
@@ -17,6 +18,8 @@ from taer_brain.files import protect_inputs
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, Progress, unwatched
 from taer_brain.storage.sources import ModelSource, or_default
+
+TRUE_PEAK = 10 ** (-1 / 20)  # of a finished level
 
 
 def enhance_file(
@@ -51,8 +54,9 @@ def convert(
     bit_rate: int | None = None,
     progress: Progress = unwatched,
     crew: Crew = ALONE,
+    folders: Collection[Path] = (),
 ) -> None:
-    """`watch` sees each block of output. Without a target, that is all that happens to it."""
+    """`watch` sees each block of output. Without a target, that is all that happens to it. See `write`."""
     with Reader(source) as reader:
         rate, channels, _ = reader.header
         protect_inputs([target], [reader.name])
@@ -66,7 +70,10 @@ def convert(
             return TemporaryFile(dir=None if target is None else target.parent)
 
         def blocks() -> Iterator[np.ndarray]:
-            for block in pipeline.run(reader.blocks(), spool, progress):
+            layout = reader.layout if pipeline.separate and options.loudness is not None else None
+            for block in pipeline.run(
+                reader.blocks(), spool, progress, layout, target is not None and is_lossy(target)
+            ):
                 watch(block, rate)
                 yield block
 
@@ -74,4 +81,5 @@ def convert(
             for _ in blocks():
                 pass
         else:
-            write(target, blocks(), reader, pipeline.outputs, bit_rate)
+            true_peak = None if options.loudness is None else TRUE_PEAK
+            write(target, blocks(), reader, pipeline.outputs, bit_rate, true_peak, folders)

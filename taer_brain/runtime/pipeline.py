@@ -20,6 +20,7 @@ from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.limit import Limited
 from taer_brain.runtime.live_array import live_array
 from taer_brain.runtime.loading import load_model
+from taer_brain.runtime.mending import Mender
 from taer_brain.runtime.rates import AtRate
 from taer_brain.runtime.recorded_array import RecordedArray
 
@@ -28,8 +29,6 @@ MOST_CHANNELS = 64
 LOWEST_LUFS, HIGHEST_LUFS = -50, -9
 MOST_METERED_CHANNELS = 8  # loudness is defined for layouts of loudspeakers
 CHANNEL_MODES = ("linked", "each", "mix", "beamform")
-# Far beyond 32-bit integers kept as floats. Larger values are damage, and their squares would overflow.
-LARGEST_SAMPLE = 1e12
 
 Progress = Callable[[float], None]  # is told of each further stretch of input that is done, in seconds
 
@@ -119,7 +118,8 @@ class Pipeline(Stage):
     """A stage from float32 (samples, channels) to (samples, outputs), at the signal's own rate.
 
     `live` keeps an array from looking ahead. `helper` gives the live mono model that finds an array's faulty
-    microphones and links channels; it is called only where there are several. `crew` shares the work on windows.
+    microphones, links channels and finds the speech for a loudness; it is called only for those.
+    `crew` shares the work on windows.
     """
 
     def __init__(
@@ -148,10 +148,11 @@ class Pipeline(Stage):
             )
         if options.reference >= channels:
             raise InputError(f"there is no channel {options.reference}; choose a reference from 0 to {channels - 1}")
-        self.channels, self.speakers, self.name, self.warned = channels, speakers, name, False
+        self.channels, self.speakers, self.name = channels, speakers, name
+        self.mend, self.warned = Mender(live), False
         self.separate = options.separate and model.channels == 1
         self.outputs = channels if self.separate else 1
-        self.rate, self.loudness = rate, options.loudness
+        self.rate, self.loudness, self.helper = rate, options.loudness, helper
         if self.loudness is not None and self.outputs > MOST_METERED_CHANNELS:
             raise InputError(
                 f"there are {channels} channels, and a loudness can be set for at most {MOST_METERED_CHANNELS}; "
@@ -188,31 +189,39 @@ class Pipeline(Stage):
         return Each(lanes)
 
     def push(self, x: np.ndarray, last: bool) -> np.ndarray:
-        # The energy is the cheaper test, and nearly always settles it.
-        if not (np.vdot(x, x) < LARGEST_SAMPLE or np.abs(x).max() < LARGEST_SAMPLE):
-            x = np.where(np.abs(x) < LARGEST_SAMPLE, x, np.float32(0))
-            if not self.warned:
-                warnings.warn(f"{self.name} holds NaN or infinite samples; they are taken as zero", AudioWarning, 4)
-                self.warned = True
-        y = self.limit.push(x, last)
+        mended = self.mend(x)
+        if mended is not x and not self.warned:
+            message = f"{self.name} holds NaN or infinite samples, or some far above the rest; they are taken as zero"
+            warnings.warn(message, AudioWarning, 4)
+            self.warned = True
+        y = self.limit.push(mended, last)
         if self.weights is not None:
             self.weights.forget(self.limit.queue.samples, self.rate)
         return y
 
     def run(
-        self, blocks: Iterable[np.ndarray], spool: Callable[[], IO[bytes]] = BytesIO, progress: Progress = unwatched
+        self,
+        blocks: Iterable[np.ndarray],
+        spool: Callable[[], IO[bytes]] = BytesIO,
+        progress: Progress = unwatched,
+        layout: str | None = None,
+        lossy: bool = False,
     ) -> Iterator[np.ndarray]:
-        """A whole signal, in blocks. Setting its loudness takes further passes, over a copy in a new `spool`."""
+        """A whole signal, in blocks. Setting its loudness takes further passes, over a copy in a new `spool`.
+
+        `layout` is FFmpeg's name for the output's channels, by which they count towards the loudness.
+        `lossy` leaves room above the peaks for a codec's error.
+        """
         if self.loudness is None:
             yield from self._cleaned(blocks, progress)
             return
         from taer_brain.runtime.loudness import Finisher  # FFmpeg is slow to import
 
         with spool() as file:
-            finisher = Finisher(self.rate, self.outputs, file, partial(progress, 0))
+            finisher = Finisher(self.rate, self.outputs, layout, self.helper(), file, partial(progress, 0))
             for y in self._cleaned(blocks, progress):
                 finisher.add(*self.limit.latest, y)
-            yield from finisher.finish(self.loudness, self.name)
+            yield from finisher.finish(self.loudness, self.name, lossy)
 
     def _cleaned(self, blocks: Iterable[np.ndarray], progress: Progress) -> Iterator[np.ndarray]:
         for block in blocks:

@@ -1,3 +1,4 @@
+import io
 import tracemalloc
 
 import numpy as np
@@ -8,27 +9,13 @@ from scipy import signal
 from taer_brain import AudioWarning, InputError
 from taer_brain.audio.reading import load, resample
 from taer_brain.corpora import demo
-from taer_brain.runtime import enhance, enhance_file
-from tests.support import LIVE, hiss, level_db, write
+from taer_brain.runtime import enhance, enhance_file, load_model
+from taer_brain.runtime.loudness import Finisher
+from tests.meters import lufs, true_peak_db
+from tests.support import LIVE, hiss, level_db, shell, write
 
 RATE, TURN = 48000, 3 * 48000
 HOST, GUEST, PAUSE = slice(0, TURN), slice(TURN, 2 * TURN), slice(2 * TURN + RATE // 2, 3 * TURN - RATE // 2)
-K_WEIGHTING = [
-    [1.53512485958697, -2.69169618940638, 1.19839281085285, 1, -1.69065929318241, 0.73248077421585],
-    [1, -2, 1, 1, -1.99004745483398, 0.99007225036621],
-]
-
-
-def lufs(x):
-    """ITU-R BS.1770 at 48 kHz, apart from the meter that the product uses."""
-    powers = np.square(signal.sosfilt(K_WEIGHTING, x.reshape(len(x), -1), 0)).sum(1)
-    blocks = np.array([powers[start : start + 19200].mean() for start in range(0, len(x) - 19199, 4800)])
-    blocks = blocks[blocks > 10**-6.9309]
-    return 10 * np.log10(blocks[blocks > blocks.mean() / 10].mean()) - 0.691
-
-
-def true_peak_db(x):
-    return 20 * np.log10(np.abs(signal.resample_poly(x, 4, 1)).max())
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +56,56 @@ def test_the_command_gives_that_level(taer, tmp_path, interview, suffix):
 def test_what_holds_no_speech_is_not_turned_up(x):
     with pytest.warns(AudioWarning, match="too little speech"):
         np.testing.assert_array_equal(enhance(x, loudness=-16), enhance(x))
+
+
+def melody(seconds):
+    """An instrument with a voice's pitch, which a model may keep."""
+    pitches = np.repeat(np.resize([196, 262, 220, 330], 2 * seconds), 8000)
+    phases = 2 * np.pi * np.cumsum(pitches * (1 + 0.01 * np.sin(np.arange(len(pitches)) / 450))) / 16000
+    return (0.01 * sum(np.sin(k * phases) / k for k in range(1, 12))).astype(np.float32)
+
+
+def finished(x, layout=None):
+    """As if a model had kept all of it."""
+    x = x.reshape(len(x), -1).astype(np.float32)
+    finisher = Finisher(16000, x.shape[1], layout, load_model(), io.BytesIO(), lambda: None)
+    finisher.add(x, x, x)
+    return np.concatenate([*finisher.finish(-23, "it")])
+
+
+def test_other_sound_that_a_model_keeps_is_not_turned_up():
+    with pytest.warns(AudioWarning, match="too little speech"):
+        np.testing.assert_array_equal(finished(melody(4))[:, 0], melody(4))
+
+
+@pytest.mark.parametrize("kind", ["breath", "melody"])
+def test_only_speech_is_turned_up(clean, kind):
+    breath = signal.sosfilt(signal.butter(2, (500, 2500), "band", fs=16000, output="sos"), hiss(16000))
+    other = breath * np.hanning(16000) ** 0.25 if kind == "breath" else melody(2)
+    gap, start = np.zeros(4800), len(clean) + 4800
+    x = np.r_[clean, gap, other * 0.18 * clean.std() / other.std(), gap, clean]
+    y, between = finished(x), slice(start, start + len(other))
+    assert level_db(y[between]) - level_db(x[between]) < level_db(y) - level_db(x) + 1
+
+
+def test_a_soft_last_word_keeps_its_place_in_the_phrase(clean):
+    end = np.flatnonzero(np.abs(clean) > np.abs(clean).max() / 10)[-1]
+    word = slice(end - 4800, end)
+    x = np.r_[clean * np.interp(np.arange(len(clean)), (word.start - 800, word.start), (1, 0.2)), np.zeros(16000)]
+    y = finished(x)
+    assert level_db(y[word]) - level_db(x[word]) == pytest.approx(level_db(y) - level_db(x), abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("layout", "weights"), [("3.0", [1, 1, 1]), ("5.1", [1, 1, 1, 0, 1.41, 1.41]), (None, [1] * 3), (None, [1] * 6)]
+)
+def test_channels_count_by_the_file_s_layout(tmp_path, clean, layout, weights):
+    x = clean[:32000, None] * [0.1, 0.1, 0.5, 0.5, 0.1, 0.1][: len(weights)]
+    source = write(tmp_path / "in.wav", x)
+    if layout:
+        shell("ffmpeg", "-i", source, "-af", f"channelmap=channel_layout={layout}", source := tmp_path / "in.flac")
+    enhance_file(source, tmp_path / "out.wav", LIVE, order=0, channels="each", loudness=-23)
+    assert lufs(load(tmp_path / "out.wav", RATE) * np.sqrt(weights)) == pytest.approx(-23, abs=0.5)
 
 
 def test_a_long_file_is_never_held_whole(tmp_path, noisy):

@@ -16,6 +16,7 @@ def spikes(x, height, interval):
     return np.where(np.arange(len(x)) % interval == 1234, height, x)
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far above the rest")
 FAULTS = {
     "dead": lambda x: 0 * x,
     "stuck": lambda x: 0 * x + 0.5,
