@@ -63,6 +63,13 @@ def atomic_folder(
         _move(partial, path, sources)
 
 
+def make_folder(path: Path, sources: Collection[Name]) -> None:
+    """Unless it exists. It is no more readable than the folders that it mirrors."""
+    if not path.exists():
+        with atomic_folder(path, overwrite=True, sources=sources):
+            pass
+
+
 def write_text(path: Path, text: str, *, overwrite: bool = False, sources: Collection[Name] = ()) -> None:
     with atomic(path, overwrite=overwrite, sources=sources) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
@@ -223,9 +230,12 @@ def _hidden_bits(sources: Collection[Name], group: int) -> int:
     """The mode bits of all who may not read every source, for an output that belongs to `group`."""
     bits = 0
     for status in (os.stat(name) for name in sources if name and (os.path.isfile(name) or os.path.isdir(name))):
-        if not status.st_mode & stat.S_IROTH:
+        readers = status.st_mode
+        if stat.S_ISDIR(readers):
+            readers &= readers << 2  # those who may also enter it
+        if not readers & stat.S_IROTH:
             bits |= stat.S_IRWXO
-        if not status.st_mode & (stat.S_IRGRP if status.st_gid == group else stat.S_IROTH):
+        if not readers & (stat.S_IRGRP if status.st_gid == group else stat.S_IROTH):
             bits |= stat.S_IRWXG
     return bits
 

@@ -8,6 +8,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from tqdm import tqdm
 
@@ -18,11 +19,20 @@ from taer_brain.cli.options import add_dereverb, add_model, count, recording_mod
 from taer_brain.engines.crew import Crew
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
-from taer_brain.files import atomic_folder, protect_inputs
+from taer_brain.files import make_folder, protect_inputs
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
 
-Job = tuple[Path, Path]
+
+class Job(NamedTuple):
+    source: Path
+    target: Path
+    folders: tuple[Path, ...] = ()  # from the source's own, up to the one that the user named
+
+    def make_folders(self) -> None:
+        """Each is as private as the one that it mirrors, and as those above that."""
+        for depth in reversed(range(len(self.folders))):
+            make_folder(self.target.parents[depth], self.folders[depth:])
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -72,17 +82,16 @@ def run(options: Namespace) -> None:
     unreadable: list[InputError] = []
     if named:
         check_extension(output)
-        jobs = [(options.inputs[0], output)]
+        jobs = [Job(options.inputs[0], output)]
     else:
         jobs = plan(options.inputs, output, unreadable)
-    protect_inputs([target for _, target in jobs], [options.model, *(source for source, _ in jobs)])
+    protect_inputs([job.target for job in jobs], [options.model, *(job.source for job in jobs)])
     # Only a file that the user named is replaced unasked.
-    todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job[1]))]
+    todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job.target))]
     model = recording_model(options)
     settings.check(model)
-    if todo and not named and not output.exists():
-        with atomic_folder(output, sources=[path for path in options.inputs if path.is_dir()]):
-            pass  # a private folder's files may rely on it
+    if todo and not named:
+        make_folder(output, [path for path in options.inputs if path.is_dir()])
     failed = _work(todo, model, settings, options.jobs, options.bit_rate)
     if not named:
         _summarise(output, len(todo) - len(failed), len(jobs) - len(todo), [*unreadable, *failed])
@@ -110,7 +119,7 @@ def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> 
     jobs: list[Job] = []
     for path in inputs:
         if not path.is_dir():
-            jobs.append((path, output / path.name))
+            jobs.append(Job(path, output / path.name))
             continue
         home = output / path.resolve().name if len(inputs) > 1 else output
         # An output folder inside the input holds earlier results, not inputs.
@@ -124,10 +133,11 @@ def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> 
             raise InputError(f"{path} holds no audio or video files; check the path")
         if others := sorted(set(everything) - set(files)):
             print(f"{len(others)} file(s) without an audio extension left out, such as {others[0]}", file=sys.stderr)
-        jobs += [(file, home / file.relative_to(path)) for file in files]
-    jobs = list(dict.fromkeys((source, _writable(target)) for source, target in jobs))
+        for name in (file.relative_to(path) for file in files):
+            jobs.append(Job(path / name, home / name, tuple(path / folder for folder in name.parents)))
+    jobs = list(dict.fromkeys(job._replace(target=_writable(job.target)) for job in jobs))
     taken: dict[Path, Path] = {}
-    for source, target in jobs:
+    for source, target, _ in jobs:
         if taken.setdefault(target, source) != source:
             raise InputError(f"{taken[target]} and {source} would both become {target}; enhance them in two runs")
     return jobs
@@ -150,8 +160,8 @@ def _seconds(path: Path) -> float:
 
 def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bit_rate: int | None) -> list[Path]:
     """Returns the inputs that failed."""
-    stop, shown = threading.Event(), sys.stderr.isatty()
-    total = sum(_seconds(source) for source, _ in jobs) if shown else 0
+    stop, making, shown = threading.Event(), threading.Lock(), sys.stderr.isatty()
+    total = sum(_seconds(job.source) for job in jobs) if shown else 0
     layout = "{percentage:3.0f}%|{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
     bar = tqdm(total=total or None, bar_format=layout, disable=not shown, leave=False)
 
@@ -162,7 +172,11 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bi
 
     def one(job: Job) -> bool:
         try:
-            convert(*job, model, settings, bit_rate=bit_rate, progress=progress, crew=Crew(pool, threads))
+            with making:
+                job.make_folders()
+            source, target, folders = job
+            crew = Crew(pool, threads)
+            convert(source, target, model, settings, bit_rate=bit_rate, progress=progress, crew=crew, folders=folders)
         except (TaErError, OSError) as error:
             tqdm.write(f"error: {describe(error) if isinstance(error, OSError) else error}", sys.stderr)
             return False
@@ -170,7 +184,7 @@ def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bi
 
     pool = ThreadPoolExecutor(threads)
     try:
-        return [job[0] for job, done in zip(jobs, pool.map(one, jobs), strict=True) if not done]
+        return [job.source for job, done in zip(jobs, pool.map(one, jobs), strict=True) if not done]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

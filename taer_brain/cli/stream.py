@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import soundfile as sf
 
+from taer_brain.audio.limiter import LiveLimiter
+from taer_brain.audio.raw import is_encoded
 from taer_brain.cli.options import add_model, count, runtime_model
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
+from taer_brain.runtime.pipeline import MOST_CHANNELS
 
 READ_BYTES = 2**16
+CEILING = 0.94  # under G.711's highest step
 MODES = {
     "linked": "keep the channels, and each voice in its place (default)",
     "each": "clean each channel by itself",
@@ -67,6 +71,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _channel_count(text: str) -> int:
     if text in MODES:
         raise ArgumentTypeError(f"raw samples do not state their channels; give their number, and --{text}")
+    if count(text) > MOST_CHANNELS:
+        raise ArgumentTypeError(f"give the number of channels, from 1 to {MOST_CHANNELS}, not {text}")
     return count(text)
 
 
@@ -81,19 +87,19 @@ def run(options: Namespace) -> None:
     stream = Stream(rate, model, channels=mode, max_attenuation=options.max_attenuation)
     stream.process(np.zeros((1, channels)))  # a wrong count is refused before any input is read
     stream.reset()
-    limited, held, first = 0, b"", True
+    limiter, held, first = LiveLimiter(rate, CEILING), b"", True
 
     def send(block: np.ndarray) -> None:
-        nonlocal limited
-        if options.format != "f32":
-            limited += int((np.abs(block) > 1).sum())
-        sys.stdout.buffer.write(sample.encode(block))
+        sys.stdout.buffer.write(sample.encode(block if options.format == "f32" else limiter.apply(block)))
         sys.stdout.buffer.flush()
 
     try:
         while data := os.read(sys.stdin.fileno(), READ_BYTES):
-            if first and data[:4] in (b"RIFF", b"fLaC", b"OggS"):
-                raise InputError(f"the input starts with a file header; send raw samples, as from {_RAW}")
+            if first and is_encoded(data):
+                raise InputError(
+                    f"the input starts with a file header or coded sound; send raw samples, as from {_RAW}, "
+                    "or use taer enhance"
+                )
             data, first = held + data, False
             whole = len(data) - len(data) % (sample.size * channels)
             send(stream.process(sample.decode(data[:whole]).reshape(-1, channels)))
@@ -107,5 +113,6 @@ def run(options: Namespace) -> None:
         warnings.warn(
             f"the last {len(held)} byte(s) are not a whole sample; check --channels and --format", AudioWarning, 1
         )
-    if limited:
-        warnings.warn(f"{limited} sample(s) were limited to full scale; lower the input's level", AudioWarning, 1)
+    if limiter.peak > 1:
+        message = f"peaks were limited to full scale, by up to {20 * np.log10(limiter.peak / CEILING):.1f} dB"
+        warnings.warn(f"{message}; lower the input's level", AudioWarning, 1)

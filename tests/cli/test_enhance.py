@@ -69,6 +69,22 @@ def test_a_private_folder_gives_a_private_folder(taer, tmp_path, usual_umask):
     assert (tmp_path / "out").stat().st_mode & 0o777 == 0o700
 
 
+@pytest.mark.parametrize("existing", [False, True])
+def test_a_private_subfolder_stays_private_at_every_depth(taer, tmp_path, usual_umask, existing):
+    names = ("a.wav", "open/a.wav", "open/own/a.wav", "open/own/deep/a.wav", "team/a.wav", "shut/a.wav")
+    for name in names:
+        write(tmp_path / "in" / name, hiss(500))
+    for name, mode in (("open/own", 0o700), ("team", 0o750), ("shut", 0o744)):
+        (tmp_path / "in" / name).chmod(mode)
+    if existing:
+        (tmp_path / "out/open/own/deep").mkdir(parents=True)
+    assert taer("enhance", tmp_path / "in", "-o", tmp_path / "out", "--jobs", 2)[0] == 0
+    outputs = [tmp_path / "out" / name for name in names]
+    assert [path.stat().st_mode & 0o777 for path in outputs] == [0o644, 0o644, 0o600, 0o600, 0o640, 0o600]
+    own = 0o755 if existing else 0o700
+    assert [path.parent.stat().st_mode & 0o777 for path in outputs] == [0o755, 0o755, own, own, 0o750, 0o700]
+
+
 def test_options_reach_the_model(taer, tmp_path, noisy):
     source = write(tmp_path / "in.wav", np.stack([noisy, noisy], 1), subtype="FLOAT")
     flags = ["--order", 1, "--max-attenuation", 10, "--channels", "mix"]
