@@ -43,7 +43,7 @@ setup(
     include_package_data=False,
     ext_modules=[CORE],
     install_requires=[
-        "av>=18.1,<19",  # 19 has no metadata_errors, and our MP3 and Vorbis files come out too long with it
+        "av>=18.1",
         "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",
