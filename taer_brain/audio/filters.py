@@ -31,7 +31,8 @@ def with_true_peaks_under(
     """The gain is back within a period of the voice. A slower limiter would take the stress from a syllable."""
     limiter = f"alimiter=limit={ceiling}:attack=0.5:release=2:level=0:latency=1"
     chain = _resampler(OVERSAMPLING * rate), limiter, _resampler(rate)
-    return map(_samples, _filtered(blocks, rate, channels, *chain))
+    # Coming back to its own rate lifts a limited peak a little, which a second round takes off.
+    return map(_samples, _filtered(blocks, rate, channels, *chain, *chain))
 
 
 def _resampler(rate: int) -> str:

@@ -17,7 +17,9 @@ from taer_brain.runtime.speech import FRAME_RATE, Listener
 CEILING, LOSSY_CEILING = 10 ** (-1.25 / 20), 10 ** (-2 / 20)
 HIGHEST_PEAK = 10 ** (-1.15 / 20)
 LEAST_SPEECH = 1e-3  # of the input's energy
-TOLERANCE, PROMISED, MOST_TRIES = 0.1, 0.5, 8  # LU
+TOLERANCE, PROMISED, MOST_TRIES = 0.05, 0.5, 8  # LU
+# What the limiter may take without being made up for. Each further tenth costs stressed syllables several times that.
+SHORTFALL, LOSSY_SHORTFALL = 0.3, 0.1
 
 
 class Finisher:
@@ -40,7 +42,7 @@ class Finisher:
 
     def finish(self, lufs: float, name: str, lossy: bool = False) -> Iterator[np.ndarray]:
         """All that was added, at that loudness."""
-        speech, found, ceiling = self.listener.finish(), SILENT_LUFS, LOSSY_CEILING if lossy else CEILING
+        speech, found = self.listener.finish(), SILENT_LUFS
         if speech and self.speech_energy > LEAST_SPEECH * self.given_energy:
             gains = levelling_gains(speech)
             # The meter ignores what is very quiet, so it starts from a usual level.
@@ -50,14 +52,15 @@ class Finisher:
             warnings.warn(f"{name} holds too little speech to have a loudness; its level is kept", AudioWarning, 2)
             return self._read(np.ones(1))
         # The limiter takes a little loudness away, which the next try makes up for.
+        ceiling, least = (LOSSY_CEILING, lufs - LOSSY_SHORTFALL) if lossy else (CEILING, lufs - SHORTFALL)
         for tries in range(MOST_TRIES):
             if tries == 1:
                 gains = levelling_gains(speech, found - lufs)  # it took nothing from the pauses
-            scale *= 10 ** ((lufs - found) / 20)
+            scale *= 10 ** ((max(0, least - found) if tries else lufs - found) / 20)
             found, peak = measure(self._limited(scale * gains, ceiling), self.rate, self.channels, self.layout)
             if peak > HIGHEST_PEAK:
-                ceiling *= CEILING / peak  # coming back from the limiter's rate lifts a peak a little
-            elif abs(found - lufs) < TOLERANCE:
+                ceiling *= CEILING / peak
+            elif found > least - TOLERANCE:
                 break
         if abs(found - lufs) > PROMISED:
             warnings.warn(f"{name} reaches only {found:.1f} LUFS without clipping; ask for less", AudioWarning, 2)
