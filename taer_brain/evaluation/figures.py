@@ -13,7 +13,8 @@ from taer_brain.evaluation.recordings import Recording, windows
 from taer_brain.files import Name, atomic
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.runtime.files import convert
-from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options
+from taer_brain.runtime.mending import LARGEST_SAMPLE
+from taer_brain.runtime.pipeline import Options
 from taer_brain.spatial.algebra import Transform
 
 RANGE_DB = 75
