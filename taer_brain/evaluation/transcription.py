@@ -13,7 +13,8 @@ from taer_brain.errors import InputError
 from taer_brain.evaluation.asr import Transcriber
 from taer_brain.evaluation.segments import Segment, phrases
 from taer_brain.framing import RATE
-from taer_brain.runtime.pipeline import LARGEST_SAMPLE, Options, Pipeline, check_rate
+from taer_brain.runtime.mending import LARGEST_SAMPLE
+from taer_brain.runtime.pipeline import Options, Pipeline, check_rate
 from taer_brain.runtime.resampling import Resampler
 from taer_brain.runtime.signals import asr_options
 from taer_brain.spatial.talkers import Talkers, find_talkers
