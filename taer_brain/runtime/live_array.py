@@ -7,7 +7,7 @@ from taer_brain.errors import InputError, ModelError
 from taer_brain.framing import BINS, FRAMES_PER_SECOND
 from taer_brain.runtime.channels import each
 from taer_brain.runtime.following import Weights
-from taer_brain.spatial.faults import LiveChoice, without_spikes
+from taer_brain.spatial.faults import LiveChoice, Sizes, without_spikes
 from taer_brain.spatial.tracking import Tracker, TrackingSettings
 
 MOST_MICROPHONES = 16
@@ -30,6 +30,7 @@ class LiveArray(Steps):
         self.window = np.sin(np.pi * np.arange(2 * self.hop) / (2 * self.hop)).astype(np.float32)
         self.unwindow = self.window / (self.window**2 + EDGE_FLOOR)
         self.heard = np.zeros((channels, 2 * self.hop), np.float32)
+        self.sizes = Sizes.of(self.heard.T)
         self.fed = np.zeros(self.hop, np.float32)
         self.output = np.zeros(2 * self.hop, np.float32)
         network.amend(self.fed)  # a graph that cannot is refused before any audio
@@ -55,9 +56,10 @@ class LiveArray(Steps):
         return y
 
     def _choose(self, x: np.ndarray) -> None:
-        if len(cleaned := self.listeners.push(without_spikes(x, self.hop), False)):
-            self.choice.screen.learn(self.heard[:, : self.hop].T, cleaned)
-        chosen = self.choice(x)
+        earlier, self.sizes = self.sizes, Sizes.of(x)
+        if len(cleaned := self.listeners.push(without_spikes(x, self.hop) if self.sizes.may_spike else x, False)):
+            self.choice.screen.learn(earlier, cleaned)
+        chosen = self.choice(self.sizes)
         if not set(chosen) <= set(self.chosen):
             self.tracker = Tracker(len(chosen), self.tracker.settings)
         elif chosen != self.chosen:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from taer_brain.spatial.algebra import TINY
-from taer_brain.spatial.faults import Screen
+from taer_brain.spatial.faults import Screen, Sizes
 from taer_brain.spatial.layout import Layout
 
 MEMORY = 0.95  # 0.2 s
@@ -27,8 +27,9 @@ class Downmix:
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A hop of (samples, channels), before and after cleaning -> the weights at its start and at its end."""
-        self.screen.learn(x, y)
-        usable = ~self.screen.judge(x).noisy
+        sizes = Sizes.of(x)
+        self.screen.learn(sizes, y)
+        usable = np.array([not channel.noisy for channel in self.screen.judge(sizes)])
         self.layout.learn(x, y)
         if self.layout.bass is not None:
             usable[self.layout.bass] = False

@@ -4,6 +4,8 @@ Level alone cannot tell a roaring microphone from the only one that works. So th
 and the share of the sound that it keeps says which of them hold speech.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,90 +28,141 @@ MERIT_MEMORY, CLEARLY_BETTER = 0.998, 1.5  # for the choice of a reference in pl
 PATIENCE_HOPS = 10  # of speech, in which a recording's reference may be poor
 
 
-class Verdict(NamedTuple):
-    """Of each channel, in one hop."""
+class Sizes(NamedTuple):
+    """Of each channel in one hop, about its offset."""
 
-    harmful: np.ndarray  # it must be left out
-    noisy: np.ndarray  # it would add more noise than speech to a mix
-    poor: np.ndarray  # it may help a filter, but the output cannot follow it
+    powers: list[float]
+    highest: list[float]  # squares of a sample
+    offsets: list[float]
+
+    @classmethod
+    def of(cls, x: np.ndarray) -> "Sizes":
+        """(samples, channels)."""
+        rows = x.T.astype(np.float64, order="C")
+        offsets = np.add.reduce(rows, 1, keepdims=True) / len(x)
+        squares = np.square(rows - offsets)
+        powers = np.add.reduce(squares, 1) / len(x)
+        return cls(powers.tolist(), np.maximum.reduce(squares, 1).tolist(), offsets[:, 0].tolist())
+
+    @property
+    def may_spike(self) -> bool:
+        """If not, `without_spikes` changes nothing: a median lies within one deviation of the mean."""
+        crest = (SPIKE_CREST**0.5 - 1) ** 2
+        return any(highest > crest * power for highest, power in zip(self.highest, self.powers, strict=True))
+
+
+@dataclass(slots=True)
+class Channel:
+    """What is known of one. Plain numbers, since NumPy takes longer to start on so few than Python does to finish."""
+
+    peak: float = 0.0  # the recent power of a hop
+    highest: float = 0.0  # the recent square of a sample
+    share: float = 0.0  # of its sound, that the model has kept lately
+    speech_power: float = 0.0
+    still_hops: int = 0
+    speaking: bool = False
+    voiceless: bool = False
+    overwhelmed: bool = False
+    drowning: bool = False
+    ringing: bool = False
+    turned: bool = False
+    # The verdict on the latest hop.
+    harmful: bool = False  # it must be left out
+    noisy: bool = False  # it would add more noise than speech to a mix
+    poor: bool = False  # it may help a filter, but the output cannot follow it
 
 
 class Screen:
-    """Takes hops of (samples, channels). `learn` may trail `judge` by a hop, since the model's output does."""
+    """`learn` may trail `judge` by a hop, since the model's output does."""
 
     def __init__(self, channels: int) -> None:
         self.voice = 0.0  # the power of the loudest recent speech, in any channel
         self.hears_speech, self.polarity = False, Polarity(channels)
-        self.peaks, self.highest, self.shares, self.speech_powers, self.still_hops = np.zeros((5, channels))
-        self.voiceless, self.noisy, self.drowning, self.ringing, self.turned = np.zeros((5, channels), bool)
+        self.channels = [Channel() for _ in range(channels)]
 
-    def learn(self, x: np.ndarray, y: np.ndarray) -> None:
+    def learn(self, sizes: Sizes, y: np.ndarray) -> None:
         """A hop, and what the mono model made of each channel, which it heard `without_spikes`."""
-        given, kept = x.var(0, np.float64), np.square(y, dtype=np.float64).mean(0)
-        # The model takes seconds to forget a huge burst, and meanwhile gives out more than it gets.
-        self.ringing = kept > LOUD * np.maximum(given, self.peaks) + QUIET * self.voice + TINY
-        shares = np.minimum(kept / (given + TINY), 1) * (given > 0) * ~self.ringing
-        self.shares = SHARE_MEMORY * self.shares + (1 - SHARE_MEMORY) * shares
-        self.voice *= VOICE_MEMORY
-        speaking = shares > SPEECH_SHARE
-        self.speech_powers = shares * given * speaking
-        self.hears_speech = bool(speaking.any())
-        self.turned = self.polarity.turned(y, self.hears_speech)
+        kept_powers = (np.add.reduce(np.square(y, dtype=np.float64)) / len(y)).tolist()
+        speech = peak = 0.0
+        for channel, given, kept in zip(self.channels, sizes.powers, kept_powers, strict=True):
+            # The model takes seconds to forget a huge burst, and meanwhile gives out more than it gets.
+            channel.ringing = kept > LOUD * max(given, channel.peak) + QUIET * self.voice + TINY
+            share = min(kept / (given + TINY), 1) if given and not channel.ringing else 0
+            channel.share = SHARE_MEMORY * channel.share + (1 - SHARE_MEMORY) * share
+            channel.speaking, channel.speech_power, channel.turned = share > SPEECH_SHARE, 0, False
+            if channel.speaking:
+                channel.speech_power, speech, peak = share * given, max(speech, given), max(peak, given, channel.peak)
+        self.voice, self.hears_speech = max(VOICE_MEMORY * self.voice, speech), speech > 0
+        for number in self.polarity.turned(y, self.hears_speech):
+            self.channels[number].turned = True
         if self.hears_speech:  # through a pause, what was found holds
-            speech = given[speaking].max()
-            peak = max(speech, self.peaks[speaking].max())
-            self.voice = max(self.voice, speech)
-            least_share = POOR_SHARE * self.shares.max()
-            unheard = (self.shares < least_share) & (self.voiceless | (self.shares.max() > SPEECH_SHARE))
-            quiet = given < QUIET * min(speech, np.sort(given)[len(given) // 2])
-            self.voiceless = quiet | (unheard & ~speaking)
-            # The louder a channel is than the speech, the surer the model must be of it.
-            self.noisy = ~speaking & (given > peak) & (self.shares * peak < least_share * given)
-            self.drowning = self.noisy & (given > LOUD * peak)
+            self._compare(sizes.powers, speech, peak)
 
-    def judge(self, x: np.ndarray) -> Verdict:
-        powers, offsets = x.var(0, np.float64), x.mean(0, np.float64)
-        highest = np.square(x - offsets).max(0)
-        still = powers <= STUCK * offsets**2
-        others = _most_of_others(np.maximum(powers, self.peaks) * ~(still | self.voiceless))
-        others_highest = _most_of_others(np.maximum(highest, self.highest))
+    def _compare(self, powers: list[float], speech: float, peak: float) -> None:
+        """Each channel against those that hold speech, whose highest power is `speech` now and `peak` lately."""
+        best_share = max([channel.share for channel in self.channels])
+        least_share, least_power = POOR_SHARE * best_share, QUIET * min(speech, sorted(powers)[len(powers) // 2])
+        for channel, given in zip(self.channels, powers, strict=True):
+            unheard = channel.share < least_share and (channel.voiceless or best_share > SPEECH_SHARE)
+            channel.voiceless = given < least_power or (unheard and not channel.speaking)
+            # The louder a channel is than the speech, the surer the model must be of it.
+            channel.overwhelmed = not channel.speaking and given > peak and channel.share * peak < least_share * given
+            channel.drowning = channel.overwhelmed and given > LOUD * peak
+
+    def judge(self, sizes: Sizes) -> list[Channel]:
+        stills = [power <= STUCK * offset**2 for power, offset in zip(sizes.powers, sizes.offsets, strict=True)]
+        hop = list(zip(self.channels, sizes.powers, sizes.highest, stills, strict=True))
+        levels = [0 if still or channel.voiceless else max(power, channel.peak) for channel, power, _, still in hop]
+        tops = [max(highest, channel.highest) for channel, _, highest, _ in hop]
         # Before anyone speaks, the louder of two may well be the one that works.
-        margin = LOUD if self.voice or len(powers) > 2 else LOUD**2
-        loud = powers > np.maximum(margin * others, OVER_VOICE * self.voice)
-        spike = (highest > SPIKE_CREST * powers) & (highest > OVER_VOICE * np.maximum(others_highest, self.voice))
-        outburst = (loud | spike) & (others > 0)
-        self.still_hops = (self.still_hops + 1) * (still & ~still.all())
-        harmful = outburst | (self.still_hops >= DEAD_HOPS) | self.drowning
-        self.peaks = np.maximum(PEAK_MEMORY * self.peaks, powers * ~outburst)
-        self.highest = np.maximum(PEAK_MEMORY * self.highest, highest * ~harmful)
-        noisy = harmful | self.noisy | self.ringing
-        harmful |= self.turned  # a mix turns it back instead
-        return Verdict(harmful, noisy, harmful | self.voiceless)
+        margin, over_voice = LOUD if self.voice or len(hop) > 2 else LOUD**2, OVER_VOICE * self.voice
+        for number, (channel, power, highest, still) in enumerate(hop):
+            outburst = False
+            if highest > over_voice and (others := _most_but(levels, number)):
+                spike = highest > SPIKE_CREST * power and highest > OVER_VOICE * _most_but(tops, number)
+                outburst = spike or power > max(margin * others, over_voice)
+            channel.still_hops = channel.still_hops + 1 if still and not all(stills) else 0
+            harmful = outburst or channel.still_hops >= DEAD_HOPS or channel.drowning
+            channel.peak = max(PEAK_MEMORY * channel.peak, 0 if outburst else power)
+            channel.highest = max(PEAK_MEMORY * channel.highest, 0 if harmful else highest)
+            channel.noisy = harmful or channel.overwhelmed or channel.ringing
+            channel.harmful = harmful or channel.turned  # a mix turns it back instead
+            channel.poor = channel.harmful or channel.voiceless
+        return self.channels
+
+
+def _most_but(values: list[float], number: int) -> float:
+    return max(values[:number] + values[number + 1 :], default=0)
 
 
 class LiveChoice:
     """The channels that a live beam uses, with its reference first. One that failed stays out for a while."""
 
     def __init__(self, channels: int) -> None:
-        self.screen, self.reference = Screen(channels), 0
-        self.merits = np.zeros(channels)  # the energy of the speech that each has held lately
-        self.banned, self.demoted = np.zeros((2, channels), int)  # for so many more hops
+        self.screen, self.reference, self.hops = Screen(channels), 0, 0
+        self.merits = [0.0] * channels  # the energy of the speech that each has held lately
+        self.banned, self.demoted = [0] * channels, [0] * channels  # until this hop
 
-    def __call__(self, x: np.ndarray) -> list[int]:
-        harmful, _, poor = self.screen.judge(x)
-        self.demoted = np.where(poor, BAN_HOPS, np.maximum(self.demoted - 1, 0))
-        # Any other poor channel stays, or B-format would lose an axis whenever the talker is in its null.
-        suspect = (self.banned > 0) | (np.arange(len(poor)) == self.reference)
-        self.banned = np.where(harmful | (poor & suspect), BAN_HOPS, np.maximum(self.banned - 1, 0))
-        self.merits = (MERIT_MEMORY * self.merits + self.screen.speech_powers) * ~harmful
-        faults = self.demoted + harmful
+    def __call__(self, sizes: Sizes) -> list[int]:
+        self.hops += 1
+        channels = self.screen.judge(sizes)
+        for number, channel in enumerate(channels):
+            if channel.poor:
+                self.demoted[number] = self.hops + BAN_HOPS
+                # Any other poor channel stays, or B-format would lose an axis whenever the talker is in its null.
+                if channel.harmful or number == self.reference or self.banned[number] >= self.hops:
+                    self.banned[number] = self.hops + BAN_HOPS
+            self.merits[number] = 0 if channel.harmful else MERIT_MEMORY * self.merits[number] + channel.speech_power
+        self.reference = self._stand_in(channels) if self.demoted[0] > self.hops else 0
+        return _reference_first(self.reference, [until <= self.hops for until in self.banned])
+
+    def _stand_in(self, channels: list[Channel]) -> int:
+        """The reference, while the first channel cannot be."""
+        faults = np.maximum(self.demoted, self.hops) + [channel.harmful for channel in channels]
         sound = faults == faults.min()
         best = int(np.where(sound, self.merits, -1).argmax())
-        if not faults[0]:
-            self.reference = 0
-        elif not sound[self.reference] or self.merits[best] > CLEARLY_BETTER * self.merits[self.reference]:
-            self.reference = best
-        return _reference_first(self.reference, self.banned == 0)
+        stays = sound[self.reference] and self.merits[best] <= CLEARLY_BETTER * self.merits[self.reference]
+        return self.reference if stays else best
 
 
 def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
@@ -121,10 +174,11 @@ def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
     screen = Screen(x.shape[1])
     harmful, poor = np.zeros((2, x.shape[1]), int)  # in so many hops
     for heard, cleaned in hops:
-        screen.learn(heard, cleaned)
-        verdict = screen.judge(heard)
-        harmful += verdict.harmful
-        poor += verdict.poor & screen.hears_speech
+        sizes = Sizes.of(heard)
+        screen.learn(sizes, cleaned)
+        channels = screen.judge(sizes)
+        harmful += [channel.harmful for channel in channels]
+        poor += [channel.poor and screen.hears_speech for channel in channels]
     # In a hard room the model is seldom sure of a hop, but what it keeps of the whole still tells.
     kept = np.square(y, dtype=np.float64).sum(0)
     faint = kept < QUIET * (kept * (harmful == 0)).max()
@@ -138,8 +192,8 @@ def choose_channels(x: np.ndarray, y: np.ndarray, reference: int) -> list[int]:
     return chosen if (faults[chosen[1:]] == 0).any() else [reference]
 
 
-def _reference_first(reference: int, usable: np.ndarray) -> list[int]:
-    return [reference, *(channel for channel in np.flatnonzero(usable).tolist() if channel != reference)]
+def _reference_first(reference: int, usable: Iterable[bool]) -> list[int]:
+    return [reference, *(number for number, used in enumerate(usable) if used and number != reference)]
 
 
 def without_spikes(x: np.ndarray, hop: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import pytest
 from taer_brain.audio.reading import resample
 from taer_brain.corpora import demo
 from taer_brain.runtime import Stream, enhance
-from taer_brain.spatial.faults import LiveChoice, choose_channels
+from taer_brain.spatial.faults import LiveChoice, Sizes, choose_channels
 from tests.support import LIVE, distant, hiss, level_db, si_snr, stoi
 
 SAMPLES = 48000
@@ -89,8 +89,8 @@ def test_a_live_array_that_loses_its_reference_follows_the_strongest_voice(voice
     x = harmed(voice[:, None] * np.where(np.arange(4) == strongest, 1, 0.3), "dead", 0, 24000)
     choice = LiveChoice(4)
     for hop in x.reshape(-1, 160, 4):
-        chosen = choice(hop)
-        choice.screen.learn(hop, hop)  # a model that keeps all of every channel
+        chosen = choice(Sizes.of(hop))
+        choice.screen.learn(Sizes.of(hop), hop)  # a model that keeps all of every channel
     assert chosen[0] == strongest
 
 
