@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import soundfile as sf
 
-from benchmarks import peers
+from benchmarks import features, peers
+from taer_brain.audio.reading import load, resample
 from taer_brain.corpora import demo
 from taer_brain.engines.graph import Graph
 from taer_brain.engines.native import Native, NativeSteps, core
@@ -34,7 +35,14 @@ THEIRS = """import sys, pathlib, soundfile as sf; from benchmarks.peers import P
 x, rate = sf.read(sys.argv[1], dtype='float32')
 sf.write(sys.argv[3], Peer('GTCRN', pathlib.Path(sys.argv[4])).enhance(x), rate)"""
 
-File = tuple[str, int, int, str, list[object]]  # name, seconds, channels, script and its further arguments
+
+class File(NamedTuple):
+    name: str
+    seconds: int
+    arguments: list[object]
+    rate: int = RATE
+    channels: int = 1
+    script: str = OURS
 
 
 class Live(NamedTuple):
@@ -138,47 +146,64 @@ def command(script: str, *arguments: object) -> tuple[float, float, float]:
 
 def files(options: Namespace, x: np.ndarray, scratch: Path) -> None:
     print("\n| File | CPU (s) | Wall (s) | Times real time | Ratio to GTCRN | Peak memory (MB) |\n" + "|---" * 6 + "|")
-    arrays: list[File] = [
-        ("taerband-foa, 1 min", 60, 4, OURS, ["--model", "taerband-foa"]),
-        ("Array path, 4 channels, 1 min", 60, 4, OURS, ["--channels", "beamform"]),
-        ("Array path, 8 channels, 1 min", 60, 8, OURS, ["--channels", "beamform"]),
+    cases = [
+        File("GTCRN, 2 min", 120, [options.peers], script=THEIRS),
+        File("taerband, 5 min", 300, ["--model", "taerband"]),
+        File("taerband, 3 s", 3, ["--model", "taerband"]),
+        File("taerband-offline, 5 min", 300, ["--model", "taerband-offline"]),
+        File("taer, 2 min at 48 kHz", 120, ["--model", "taer"], 48000),
     ]
-    cases: list[File] = [
-        ("GTCRN, 1 min", 60, 1, THEIRS, [options.peers]),
-        ("taerband, 5 min", 300, 1, OURS, ["--model", "taerband"]),
-        ("taerband, 3 s", 3, 1, OURS, ["--model", "taerband"]),
-        ("taerband-offline, 5 min", 300, 1, OURS, ["--model", "taerband-offline"]),
-    ]
-    if options.arrays:
-        cases += arrays
-    if options.hour:
-        cases.append(("taerband-offline, 60 min", 3600, 1, OURS, ["--model", "taerband-offline"]))
+    for jobs in (1, 2) * options.jobs:
+        cases.append(File(f"taer, 10 min at 48 kHz, --jobs {jobs}", 600, ["--model", "taer", "--jobs", jobs], 48000))
+    for count in (4, 8) * options.arrays:
+        cases.append(File(f"Array path, {count} channels, 1 min", 60, ["--channels", "beamform"], channels=count))
+    for model in ("taerband-offline", "taer") * options.hour:
+        cases.append(File(f"{model}, 60 min", 3600, ["--model", model]))
     baseline = 0.0
-    for name, seconds, channels, script, more in cases:
-        sf.write(scratch / "in.wav", spread(np.resize(x, seconds * RATE), channels), RATE)
-        cpu, wall, peak = command(script, scratch / "in.wav", "-o", scratch / "out.wav", *more)
+    for name, seconds, arguments, rate, channels, script in cases:
+        sf.write(scratch / "in.wav", spread(np.resize(resample(x, RATE, rate), seconds * rate), channels), rate)
+        cpu, wall, peak = command(script, scratch / "in.wav", "-o", scratch / "out.wav", *arguments)
         baseline = baseline or cpu / seconds
-        print(
-            f"| {name} | {cpu:.1f} | {wall:.1f} | {seconds / cpu:.1f} | {cpu / seconds / baseline:.3f} | {peak:.0f} |"
-        )
+        cells = f"{cpu:.1f} | {wall:.1f} | {seconds / cpu:.1f} | {cpu / seconds / baseline:.3f} | {peak:.0f}"
+        print(f"| {name} | {cells} |", flush=True)
+
+
+def every_feature(options: Namespace, x: np.ndarray, scratch: Path) -> None:
+    peer = peers.Peer("GTCRN", options.peers)
+    print("\nCPU seconds, and the ratio to GTCRN without its start-up. Only the command's include the imports.")
+    for seconds in options.seconds:
+        print(f"\n| {seconds} s | The command | {' | '.join(features.INTERFACES)} |\n" + "|---" * 5 + "|")
+        for name, feature in features.FEATURES.items():
+            source, target = scratch / "in.wav", scratch / "out.wav"
+            audio = np.resize(resample(x, RATE, feature.rate), seconds * feature.rate)
+            sf.write(source, spread(audio, feature.channels), feature.rate)
+            baseline = seconds * features.cpu_seconds(partial(peer.enhance, np.resize(x, 2 * RATE))) / 2
+            times = [command(OURS, source, "-o", target, *feature.flags)[0], *features.times(feature, source, target)]
+            cells = ["" if cpu is None else f"{cpu:.2f} ({cpu / baseline:.2f})" for cpu in times]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("peers", type=Path, help=f"a folder with {peers.PEERS['GTCRN'][0]}, and any other peers")
+    parser.add_argument("--audio", type=Path, help="a recording of 3 s or more, in place of the demo's speech in noise")
     parser.add_argument("--live", action="store_true", help="leave out the files")
     parser.add_argument("--arrays", action="store_true", help="also run arrays, live and as files")
+    parser.add_argument("--jobs", action="store_true", help="also enhance one file on one core and on two")
     parser.add_argument("--hour", action="store_true", help="also enhance an hour, for its memory")
     parser.add_argument("--paper", action="store_true", help="also stream TaEr and TaErLite")
     parser.add_argument("--graphs", type=Path, nargs="*", default=[], help="also stream these exported files")
+    parser.add_argument("--features", action="store_true", help="instead, time each feature through each interface")
+    parser.add_argument("--seconds", type=int, nargs="+", default=[3, 600], help="of audio, for that (3 and 600)")
     options = parser.parse_args()
     speech = np.concatenate([audio for _, audio, _ in demo.utterances("john")])
-    x = (speech + demo.noise("speed", len(speech))).astype(np.float32)
+    x = load(options.audio)[:, 0] if options.audio else (speech + demo.noise("speed", len(speech))).astype(np.float32)
     print(f"{DEFAULT_MODEL} runs on {load_model().engine}\n")
-    live(peer_cases(options.peers) | our_cases(x) | more_cases(options), x)
+    if not options.features:
+        live(peer_cases(options.peers) | our_cases(x) | more_cases(options), x)
     if not options.live:
         with TemporaryDirectory() as scratch:
-            files(options, x, Path(scratch))
+            (every_feature if options.features else files)(options, x, Path(scratch))
 
 
 if __name__ == "__main__":
