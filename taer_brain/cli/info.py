@@ -41,12 +41,12 @@ def _of_exported(model: Model) -> dict[str, str]:
     }
 
 
-def _engine_of_shipped(path: Path, options: Namespace) -> str:
-    if not (path / graph_file(RATE)).is_file():
+def _engine_of_shipped(path: Path, description: str, options: Namespace) -> str:
+    if not any((path / name).is_file() for name in (CORE_FILE, graph_file(RATE))):
         return "torch"
-    lacks_core = core() is None and (path / CORE_FILE).is_file()
-    advice = "; install with a C compiler at hand for the faster C core"
-    return runtime_model(path, options).engine + lacks_core * advice
+    model = runtime_model(path, options)
+    lacks_core = core() is None and description.startswith("TaErBand") and model.channels == 1
+    return model.engine + lacks_core * "; install with a C compiler at hand for the faster C core"
 
 
 def _engine_of_folder(model: "TaylorNet", order: int | None) -> str:
@@ -66,7 +66,8 @@ def _facts(options: Namespace) -> dict[str, str]:
         raise InputError(f"a trained model has its own settings; leave out {' '.join(options.settings)}")
     path = locate(source, revision=options.revision, token=options.token)
     if path.parent == SHIPPED:
-        return read_facts(path, options.order) | {"runs on": _engine_of_shipped(path, options)}
+        facts = read_facts(path, options.order)
+        return facts | {"runs on": _engine_of_shipped(path, facts["model"], options)}
     if path.is_file():
         return _of_exported(runtime_model(path, options))
     from taer_brain.models.cost import describe

@@ -60,7 +60,7 @@ def _torch_model(folder: Path, trust: bool) -> "TaylorNet":
 
 
 def engine_for(model: "TaylorNet", order: int | None, threads: int = 1) -> Model:
-    """The fastest way to run a torch model."""
+    """The fastest way to run a torch model. Tracing one that looks ahead would take longer than most files do."""
     from taer_brain.engines.eager import Eager
     from taer_brain.engines.graph import Graph, Graphs
     from taer_brain.export.graphs import graph_bytes

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from taer_brain import InputError
+from taer_brain.audio.reading import resample
 from taer_brain.engines.eager import Eager
 from taer_brain.export.native import fits_core, to_native
 from taer_brain.runtime import enhance, load_model, loading
@@ -38,6 +39,20 @@ def test_a_shipped_graph_equals_its_checkpoint(monkeypatch, noisy, name, rate):
         assert error_db(graphs.one_pass(x, rate), Eager(model, order).one_pass(x, rate)) < -60
     with pytest.raises(InputError, match="has the orders 0 to"):
         load_model(name, order=model.order + 1)
+
+
+def test_the_graph_of_taer_keeps_its_precision_over_a_long_silence(noisy):
+    """Its norms then sum millions of equal values, whose rounding errors do not cancel."""
+    x = np.pad(noisy[8000:24000], (0, 5 * 16000))[:, None]
+    assert error_db(load_model("taer", order=0).one_pass(x), Eager(checkpoint("taer"), 0).one_pass(x)) < -80
+
+
+@pytest.mark.parametrize("name", [name for name, rate in GRAPHS if rate == 48000])
+def test_a_full_band_model_removes_a_whine_that_its_low_band_cannot_hear(clean, name):
+    voice = resample(clean[:24000], 16000, 48000)
+    whine = voice.std() / 5 * np.sin(2 * np.pi * 12000 / 48000 * np.arange(len(voice)), dtype=np.float32)
+    left = enhance(voice + whine, 48000, name)[24000:] @ whine[24000:] / (whine[24000:] @ whine[24000:])
+    assert abs(left) < 0.1
 
 
 @pytest.mark.parametrize("name", NAMES)

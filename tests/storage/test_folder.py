@@ -5,6 +5,7 @@ import torch
 
 from taer_brain import InputError, ModelError, TaErEnhancer
 from taer_brain.storage import folder as storage
+from taer_brain.storage.facts import read_facts
 from taer_brain.storage.sources import ARRAY_MODEL, SHIPPED, shipped_names
 from tests.support import hiss, save_model, write
 
@@ -123,6 +124,7 @@ def test_weights_cannot_run_code(folder, tmp_path):
 
 @pytest.mark.parametrize("name", shipped_names())
 def test_a_shipped_folder_is_small_and_has_a_card(name):
-    most_bytes = 13e6 if name == "taer" else 10e6  # the paper's 6 M parameters, in half precision
+    is_large = read_facts(SHIPPED / name, None)["model"].startswith("TaEr,")
+    most_bytes = 15e6 if is_large else 10e6  # the paper's 6 M parameters in half precision, and graphs that read them
     assert sum(file.stat().st_size for file in (SHIPPED / name).iterdir()) < most_bytes
     assert "library_name: speechbrain" in (SHIPPED / name / "README.md").read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ import soundfile as sf
 
 from taer_brain import TaErError
 from taer_brain.runtime import Stream, enhance, load_model
-from taer_brain.storage.sources import SHIPPED, shipped_names
+from taer_brain.storage.sources import SHIPPED, WEIGHTS_FILE, shipped_names
 
 SOURCE = Path(__file__).parents[3] / "taer_brain"
 WITH_GRAPHS = sorted(path.parent.name for path in SOURCE.glob("weights/*/graph-16000.onnx"))
@@ -47,11 +47,18 @@ def test_the_installed_copy_runs_and_torch_is_absent():
     assert find_spec("torch") is None
 
 
-@pytest.mark.parametrize("pattern", ["*/*.onnx", "*/*.taer"])
-def test_every_runtime_file_is_there(pattern):
-    files = {path.relative_to(SOURCE / "weights") for path in (SOURCE / "weights").glob(pattern)}
-    assert files
-    assert files == {path.relative_to(SHIPPED) for path in SHIPPED.glob(pattern)}
+@pytest.mark.parametrize("name", WITH_GRAPHS)
+def test_a_model_has_its_weights_once_and_runs_at_each_of_its_rates(name):
+    rates = sorted(int(path.stem.split("-")[1]) for path in SOURCE.glob(f"weights/{name}/*.onnx"))
+    assert load_model(name).rates == tuple(rates)
+    forms = {path.suffix for path in (SHIPPED / name).iterdir()} & {".taer", ".bin", ".ckpt"}
+    assert forms in ({".taer"}, {".bin"}, {".bin", ".ckpt"})
+    if ".ckpt" in forms:  # the other file then holds only tables
+        assert 10 * (SHIPPED / name / "graphs.bin").stat().st_size < (SHIPPED / name / WEIGHTS_FILE).stat().st_size
+
+
+def test_the_package_is_under_50_mb_even_unpacked():
+    assert sum(path.stat().st_size for path in SHIPPED.parent.rglob("*") if path.is_file()) < 50e6
 
 
 def test_the_core_runs_unless_there_was_no_compiler():

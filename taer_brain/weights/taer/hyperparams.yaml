@@ -2,6 +2,10 @@ format_version: 1
 sample_rate: 16000
 sample_rates:
 - 16000
+- 24000
+- 32000
+- 44100
+- 48000
 hop_seconds: 0.01
 delay_seconds: 0.01
 model: !new:taer_brain.models.TaEr
@@ -17,6 +21,7 @@ model: !new:taer_brain.models.TaEr
   phase_input: true
   centred: true
   filter_and_sum: false
+  full_band: true
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'
