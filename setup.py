@@ -8,6 +8,7 @@ HERE = Path(__file__).parent
 ALL = [
     "librosa>=0.10.2",  # speechmos imports it and requests, and declares neither
     "matplotlib>=3.9",
+    "numba>=0.63",  # for librosa; a beta before it has no cap on numpy, so uv would pick that, and it fails to import
     "pesq>=0.0.4",  # builds from C source, and carries an ITU notice that restricts its use
     "requests>=2.32.2",
     "speechmos>=0.0.1.1",
