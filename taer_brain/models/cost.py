@@ -23,6 +23,13 @@ def macs_per_second(model: TaylorNet, order: int | None = None) -> float:
     return counter.get_total_flops() / 2
 
 
+def count_parameters(model: TaylorNet, order: int) -> int:
+    """Those that the series uses when it is cut at `order`."""
+    series = [part for name, part in model.named_modules() if name.endswith("surrogates")]
+    cut_off = sum(p.numel() for orders in series for part in list(orders.children())[order:] for p in part.parameters())
+    return sum(p.numel() for p in model.parameters()) - cut_off
+
+
 def frames_seen(module: nn.Module) -> int:
     """The receptive field of a module's convolutions, filters and attention, along its longest path."""
     if isinstance(module, TimeConv):
@@ -48,9 +55,7 @@ def describe(model: TaylorNet, order: int | None = None) -> dict[str, str]:
     """What `taer info` prints."""
     order = model.order if order is None else order
     macs = macs_per_second(model, order)
-    series = [part for name, part in model.named_modules() if name.endswith("surrogates")]
-    cut_off = sum(p.numel() for orders in series for part in list(orders.children())[order:] for p in part.parameters())
-    parameters = sum(p.numel() for p in model.parameters()) - cut_off
+    parameters = count_parameters(model, order)
     field = f"{frames_seen(model.zero_order)} frame(s) in the zero-order module"
     if order:
         field += f", {frames_seen(model.surrogates[0])} in each order"
