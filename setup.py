@@ -13,6 +13,7 @@ ALL = [
     "requests>=2.32.2",
     "speechmos>=0.0.1.1",
     "tensorboard>=2.18",
+    "torchmetrics>=1.9",
 ]
 # A plain C library for ctypes, so it needs no Python headers. Without a compiler, ONNX Runtime does its work.
 CORE = Extension(

@@ -39,6 +39,9 @@ WRITERS = {
     "evaluate to CSV": (f"{EVALUATE} --csv out/r.csv", "r.csv"),
     "evaluate to a report": (f"{EVALUATE} --report out/r.html", "r.html", "r_files/0_estimate.flac"),
     "compare": ("compare in/first.json in/second.json --json out/c.json", "c.json"),
+    "compare to CSV": ("compare in/first.json in/second.json --csv out/c.csv", "c.csv"),
+    "compare to LaTeX": ("compare in/first.json in/second.json --latex out/c.tex", "c.tex"),
+    "plot curves": ("plot curves in/train_log.txt -o out/p.png", "p.png"),
     "plot a file": ("plot spectrogram in/noisy/a.wav --model in/model -o out/p.png", "p.png"),
     "plot orders": (f"{ORDERS} -o out/p.png --json out/p.json", "p.png", "p.json"),
     "export": ("export in/model -o out/m.taer", "m.taer"),
@@ -60,6 +63,7 @@ def inputs(tmp_path_factory, clean):
         write(folder / f"noisy/{name}.wav", clean[8000:16000] + hiss(8000, seed=seed))
         write(folder / f"{split}.csv", f"ID,noisy_wav,clean_wav\n{name},noisy/{name}.wav,clean/{name}.wav\n")
     write(folder / "texts.tsv", "a\tgood morning\nb\tgood night\n")
+    write(folder / "train_log.txt", "steps: 1 - train loss: 0.5\n")
     for name, scores in {"first": (1, 2, 3), "second": (2, 4, 5)}.items():
         files = {str(number): {"si_snr": score} for number, score in enumerate(scores)}
         write(

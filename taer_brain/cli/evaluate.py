@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from taer_brain.cli.options import count, names, require_extension
 from taer_brain.cli.recognition import add_recogniser, add_transcripts, recogniser_name, transcript_files, true_texts
 from taer_brain.errors import InputError, require
-from taer_brain.evaluation.metrics import ASR_METRICS, METRICS
+from taer_brain.evaluation.metrics import ASR_METRICS, DNSMOS_METRICS, METRICS
 from taer_brain.files import check_output, protect_inputs, write_json
 from taer_brain.text.writing import as_field
 
@@ -25,7 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--reference", type=Path, metavar="DIR", help="clean files; dnsmos needs none")
     parser.add_argument("--noisy", type=Path, metavar="DIR", help="the inputs, to score and play beside the estimates")
     parser.add_argument("--baseline", type=Path, metavar="DIR", help="the same, for a second system's outputs")
-    parser.add_argument("--metrics", type=names, help=f"of {', '.join(METRICS)} (default: wb_pesq,stoi,si_snr)")
+    choices = f"{', '.join(METRICS)}, or your own file.py:function"
+    parser.add_argument("--metrics", type=names, help=f"of {choices} (default: wb_pesq,stoi,si_snr)")
     add_transcripts(parser, ", for wer")
     add_recogniser(parser)
     parser.add_argument("--trust", action="store_true", help="let a SpeechBrain recogniser's YAML run code")
@@ -40,9 +41,9 @@ def _metrics(options: Namespace) -> list[str]:
     if options.metrics == []:
         raise InputError(f"--metrics is empty; choose from {', '.join(METRICS)}")
     metrics = options.metrics or default or ["dnsmos"]
-    alone = ("dnsmos", "wer") if options.transcripts else ("dnsmos",)
+    alone = (*DNSMOS_METRICS, "wer") if options.transcripts else DNSMOS_METRICS
     if not options.reference and (needy := [name for name in metrics if name in METRICS and name not in alone]):
-        raise InputError(f"{', '.join(needy)} needs --reference; only dnsmos, and wer with --transcripts, do without")
+        raise InputError(f"{', '.join(needy)} needs --reference; only DNSMOS, and wer with --transcripts, do without")
     if options.transcripts and "wer" not in metrics:
         raise InputError("--transcripts serves the metric wer; add it to --metrics")
     if not options.transcripts and (options.text_column or options.id_column or options.encoding):
@@ -98,6 +99,7 @@ def run(options: Namespace) -> None:
         trust=options.trust,
         device=options.device or "cpu",
         language=options.language,
+        typed=metrics,
     )
     rows = _score(scorer, matches, texts)
     other_rows = {name: _score(scorer, own, texts) for name, own in others.items()}

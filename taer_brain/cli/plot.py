@@ -1,4 +1,4 @@
-"""Draw a file before and after, the spectrogram of each Taylor term, or the error per frequency at each order."""
+"""Draw a file before and after, each Taylor term, the error per frequency at each order, or runs' training curves."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -21,6 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     spectrogram = kinds.add_parser("spectrogram", help="a file before and after `taer enhance`")
     terms = kinds.add_parser("terms", help="each term of the series, and their sum")
     orders = kinds.add_parser("orders", help="the error per frequency, and the remainder between orders")
+    curves = kinds.add_parser("curves", help="the loss and the validation's metrics, over the steps of training")
+    curves.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder, or its train_log.txt")
     for kind in (spectrogram, terms):
         kind.add_argument("noisy", type=Path, metavar="IN")
     add_model(spectrogram)
@@ -34,9 +36,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     orders.add_argument("--model", nargs="+", action="extend", help="one to cut at each order, or one per order")
     orders.add_argument("--prefix", default="", help="only files whose name starts so, such as Set-A")
     orders.add_argument("--json", type=Path, metavar="FILE", help="write the numbers here too")
-    for kind in (spectrogram, terms, orders):
+    for kind, draw in {spectrogram: _spectrogram, terms: _terms, orders: _orders, curves: _curves}.items():
         kind.add_argument("-o", "--output", required=True, type=Path, metavar="FILE.png", help="PNG, JPG, SVG or PDF")
-        kind.set_defaults(draw={spectrogram: _spectrogram, terms: _terms, orders: _orders}[kind])
+        kind.set_defaults(draw=draw)
     add_access(terms)
     add_access(orders)
 
@@ -87,6 +89,16 @@ def _terms(options: Namespace) -> None:
     from taer_brain.evaluation.orders import draw_terms
 
     save_spectrograms(options.output, draw_terms(model, noisy, options.channel), [options.noisy])
+
+
+def _curves(options: Namespace) -> None:
+    from taer_brain.evaluation.figures import save_curves
+    from taer_brain.evaluation.runs import LOG_FILE, read_curves, short_names
+
+    logs = list(dict.fromkeys(path / LOG_FILE if path.is_dir() else path for path in options.runs))
+    names = short_names([log.parent if log.name == LOG_FILE else log for log in logs])
+    curves = dict(zip(names, map(read_curves, logs), strict=True))
+    save_curves(options.output, curves, [*logs, *options.runs])
 
 
 def _orders(options: Namespace) -> None:

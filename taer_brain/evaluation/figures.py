@@ -4,22 +4,27 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib import image
+from matplotlib import colormaps, image
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from taer_brain.audio.reading import Reader
 from taer_brain.engines.stages import NOTHING, Model
 from taer_brain.evaluation.recordings import Recording, windows
+from taer_brain.evaluation.runs import Curves
 from taer_brain.files import Name, atomic
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.mending import LARGEST_SAMPLE
 from taer_brain.runtime.pipeline import Options
 from taer_brain.spatial.algebra import Transform
+from taer_brain.text.writing import as_field
 
 RANGE_DB = 75
 COLOURS = "magma"
 MOST_COLUMNS = 2000
+STAGE_LINES = {"train": ".--", "valid": "o-"}
 
 
 def magnitudes(audio: np.ndarray, hop: int = HOP) -> np.ndarray:
@@ -126,6 +131,32 @@ def save_errors(
     panel.grid(alpha=0.3)
     panel.legend()
     _save(figure, path, sources)
+
+
+def save_curves(path: Path, runs: Mapping[str, Curves], sources: Collection[Name]) -> None:
+    """A panel for the loss and for each metric, and a colour for each run."""
+    titles = list(dict.fromkeys(name for curves in runs.values() for _, name in curves))
+    columns = min(len(titles), 3)
+    rows = -(-len(titles) // columns)
+    figure = Figure((1 + 4.5 * columns, 3.4 * rows + 0.25 * len(runs)), layout="constrained")
+    panels = {title: figure.add_subplot(rows, columns, number) for number, title in enumerate(titles, 1)}
+    colours = colormaps["tab10"].colors if len(runs) <= 10 else colormaps["turbo"](np.linspace(0, 1, len(runs)))
+    for colour, curves in zip(colours, runs.values(), strict=False):
+        for (stage, name), points in curves.items():
+            panels[name].plot(list(points), list(points.values()), STAGE_LINES[stage], color=colour, markersize=4)
+    for title, panel in panels.items():
+        panel.set(xlabel="steps", ylabel=_literal(title))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.grid(alpha=0.3)
+    handles = [Line2D([], [], color=colour) for colour in colours[: len(runs)]]
+    handles += [Line2D([], [], color="grey", marker=line[0], linestyle=line[1:]) for line in STAGE_LINES.values()]
+    figure.legend(handles, [*map(_literal, runs), "training", "validation"], loc="outside lower center", ncols=2)
+    _save(figure, path, sources)
+
+
+def _literal(text: str) -> str:
+    """Matplotlib takes what stands between dollars for a formula, and older ones hide a leading underscore."""
+    return f" {as_field(text)} ".replace("$", r"\$").encode(errors="replace").decode()
 
 
 def _save(figure: Figure, path: Path, sources: Collection[Name]) -> None:

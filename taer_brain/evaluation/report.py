@@ -13,9 +13,10 @@ from tqdm import tqdm
 
 from taer_brain.audio.samples import write_samples
 from taer_brain.evaluation.figures import Picture, save_thumbnails
+from taer_brain.evaluation.metrics import lower_is_better
 from taer_brain.evaluation.pairing import Match
 from taer_brain.evaluation.recordings import Recording, peak, pieces
-from taer_brain.evaluation.results import LOWER_IS_BETTER, paired_test, statistics
+from taer_brain.evaluation.results import paired_test, statistics
 from taer_brain.evaluation.scoring import Scores
 from taer_brain.files import Name, atomic_folder, check_output_folder, write_text
 from taer_brain.framing import RATE
@@ -50,7 +51,7 @@ def write_report(
     systems = {**(others or {}), ESTIMATE: System(rows, matches)}
     folder = media_folder(path)
     address = quote(folder.name, errors="surrogateescape")
-    sign = -1 if metrics[0] in LOWER_IS_BETTER else 1
+    sign = -1 if lower_is_better(metrics[0]) else 1
     first_values = [row.values.get(metrics[0]) for row in rows]
     ranked = sorted(
         range(len(rows)), key=lambda index: (first_values[index] is None, sign * (first_values[index] or 0))
@@ -76,7 +77,7 @@ def _page(systems: Mapping[str, System], metrics: Sequence[str], lines: Sequence
     for name in [name for name in systems if name != ESTIMATE]:
         changes = "".join(_change(systems[name].rows, rows, metric) for metric in metrics)
         means.append(f"<tr><th>{ESTIMATE} &minus; {name}</th>{changes}</tr>")
-    first_order = ' aria-sort="{}"'.format("descending" if metrics[0] in LOWER_IS_BETTER else "ascending")
+    first_order = ' aria-sort="{}"'.format("descending" if lower_is_better(metrics[0]) else "ascending")
     heads = [f"<th{first_order * (name == metrics[0])}><button>{name}</button></th>" for name in ("file", *metrics)]
     heads += [f"<th>{name}</th>" for name in (*systems, "reference")]
     return Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(

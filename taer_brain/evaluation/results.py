@@ -14,12 +14,13 @@ import numpy as np
 from scipy import stats
 
 from taer_brain.errors import InputError
+from taer_brain.evaluation.metrics import lower_is_better
 from taer_brain.evaluation.scoring import Scores
 from taer_brain.files import Name, write_text
 from taer_brain.text.reading import read_text
+from taer_brain.text.writing import as_cell
 
 FORMAT_VERSION = 1
-LOWER_IS_BETTER = ("wer",)
 
 
 def statistics(rows: Sequence[Scores], metrics: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -61,10 +62,10 @@ def write_csv(
     table: dict[str, dict[str, Any]] = {}
     for system, rows in systems.items():
         for row in rows:
-            cells = table.setdefault(row.id, {"id": _as_text(row.id), "groups": _as_text("; ".join(row.labels[1:]))})
+            cells = table.setdefault(row.id, {"id": as_cell(row.id), "groups": as_cell("; ".join(row.labels[1:]))})
             cells |= {prefixes[system] + name: round(value, 6) for name, value in row.values.items()}
             if not prefixes[system]:
-                cells |= {key: _as_text(row.words.get(key, "")) for key in ("reference", "hypothesis")}
+                cells |= {key: as_cell(row.words.get(key, "")) for key in ("reference", "hypothesis")}
                 cells["skipped"] = "; ".join(f"{name}: {reason}" for name, reason in row.skipped.items())
     columns = [prefix + name for prefix in prefixes.values() for name in metrics]
     text = io.StringIO()
@@ -72,11 +73,6 @@ def write_csv(
     writer.writeheader()
     writer.writerows(table.values())
     write_text(path, text.getvalue(), overwrite=True, sources=sources)
-
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a name or a transcript as a formula."""
-    return f"'{cell}" if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
 def table(means: Mapping[str, Mapping[str, float]], metrics: Sequence[str]) -> str:
@@ -95,6 +91,8 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
 class StoredResults(NamedTuple):
     files: dict[str, dict[str, float]]  # each file's scores
     wer_method: tuple[str | None, bool]  # what the reference was, and whether Whisper's normaliser was used
+    settings: dict[str, Any]  # what a recipe says of the model and the test
+    heard: list[str]  # the tested splits that the weights were trained on
 
 
 def read_results(path: Path, encoding: str | None = None) -> StoredResults:
@@ -114,11 +112,15 @@ def read_results(path: Path, encoding: str | None = None) -> StoredResults:
             }
             for name, values in results["files"].items()
         }
+        settings = {key: results[key] for key in ("corpus", "pretrained") if key in results}
+        settings |= {"model" if key == "name" else key: value for key, value in results.get("model", {}).items()}
+        heard = [str(split) for split in results.get("heard") or ()]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not a results file; use results.json, or `taer evaluate --json`") from error
-    return StoredResults(files, (results.get("wer_reference"), results.get("wer_normaliser") == "whisper"))
+    wer_method = results.get("wer_reference"), results.get("wer_normaliser") == "whisper"
+    return StoredResults(files, wer_method, settings, heard)
 
 
 def _score(value: Any, where: str) -> float:
@@ -139,7 +141,7 @@ def paired_test(first: Sequence[float], second: Sequence[float], metric: str) ->
         t, p_two_sided, interval = float(test.statistic), float(test.pvalue), test.confidence_interval()
     else:  # SciPy gives NaN where all files differ alike
         t, p_two_sided, interval = None if mean else 0.0, 0.0 if mean else 1.0, (mean, mean)
-    better = mean < 0 if metric in LOWER_IS_BETTER else mean > 0
+    better = mean < 0 if lower_is_better(metric) else mean > 0
     return {
         "files": len(differences),
         "first": float(np.mean(first)),

@@ -4,7 +4,7 @@ import os
 import queue
 import signal
 from collections import deque
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Collection, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,13 +12,16 @@ from typing import Any, NamedTuple
 import loky
 import numpy as np
 
-from taer_brain.errors import InputError, require
+from taer_brain.errors import InputError, ModelError, require
+from taer_brain.evaluation import own_metrics
 from taer_brain.evaluation.asr import load_transcriber
-from taer_brain.evaluation.metrics import ASR_METRICS, METRICS, PACKAGES, SIGNAL_METRICS, measure
+from taer_brain.evaluation.metrics import ASR_METRICS, METRICS, PACKAGES, checked_metric, measure
 from taer_brain.evaluation.recordings import Recording, peak
+from taer_brain.text.words import WordErrors
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 Values = dict[str, float | str]
+RESERVED = ("id", "groups", "skipped", *WordErrors._fields)  # they stand beside the metrics in result files
 
 
 class Item(NamedTuple):
@@ -77,7 +80,8 @@ class Scorer:
     """Checks at once that every metric can be computed.
 
     WER is the challenge's, against the recogniser's transcript of the reference, unless `true_texts`.
-    The Task-Metric is always the challenge's.
+    The Task-Metric is always the challenge's. A user's own metric runs code, and a stored run may name one, so it
+    needs `trust` unless it is among those that the user has just `typed`.
     """
 
     def __init__(
@@ -90,17 +94,15 @@ class Scorer:
         device: str = "cpu",
         without_asr: str = "",
         language: str | None = None,
+        typed: Collection[str] = (),
     ) -> None:
-        for name in metrics:
-            if name not in METRICS:
-                raise InputError(f"there is no metric {name!r}; choose from {', '.join(METRICS)}")
-            require(f"the metric {name} (--metrics chooses others)", *PACKAGES.get(name, ()))
-        self.metrics = list(dict.fromkeys(metrics))
+        named = _ready(metrics, metrics if trust else typed)
+        self.metrics = [own_metrics.label(name) for name in named]
         self.true_texts = true_texts
         self.jobs = jobs or max(1, min(8, loky.cpu_count() // int(os.environ.get("LOCAL_WORLD_SIZE", "1"))))
-        needed = {*metrics, *["stoi"] * ("task_metric" in metrics)}
-        self._signal_metrics = [name for name in SIGNAL_METRICS if name in needed]
-        self.asr_model = asr_model if needed & set(ASR_METRICS) else None
+        needed = dict.fromkeys([*named, *["stoi"] * ("task_metric" in named)])
+        self._signal_metrics = [name for name in needed if name not in ASR_METRICS]
+        self.asr_model = asr_model if needed.keys() & set(ASR_METRICS) else None
         if self.asr_model:
             self._transcribe = load_transcriber(
                 self.asr_model, trust=trust, device=device, remedy=without_asr, language=language
@@ -148,7 +150,8 @@ class Scorer:
 
     def _finish(self, item: Item, future: Future[Values] | None) -> Scores:
         scores = Scores(item.id, item.labels)
-        values: Values = dict.fromkeys(self.metrics, item.fault or "") if future is None else future.result()
+        measured = dict.fromkeys(self.metrics, item.fault or "") if future is None else future.result()
+        values: Values = {own_metrics.label(name): value for name, value in measured.items()}
         if future is not None and self.asr_model:
             values |= self._recognise(item, values.get("stoi", ""), scores.words)
         for name in self.metrics:
@@ -184,6 +187,23 @@ class Scorer:
             rate = wer(item.text or "")
             values["wer"] = "its transcript is missing or empty" if rate is None else rate
         return values
+
+
+def _ready(metrics: Sequence[str], allowed: Collection[str]) -> list[str]:
+    """Each metric once, after loading the users' own that are `allowed`."""
+    named = list(dict.fromkeys(map(checked_metric, metrics)))
+    taken = {*METRICS, *RESERVED}
+    for metric in named:
+        if metric in METRICS:
+            require(f"the metric {metric} (--metrics chooses others)", *PACKAGES.get(metric, ()))
+            continue
+        if metric not in map(own_metrics.anchored, allowed):
+            raise ModelError(f"the metric {metric} runs code; if you trust it, pass --trust or name it in --metrics")
+        if (label := own_metrics.label(metric)) in taken:
+            raise InputError(f"the metric {metric} would be called {label}, which is taken; rename the function")
+        taken.add(label)
+        own_metrics.load(metric)
+    return named
 
 
 def _checked(item: Item) -> Item:

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from taer_brain import ModelError
 from taer_brain.audio.reading import load_mono
 from taer_brain.evaluation import scoring
-from taer_brain.evaluation.metrics import SIGNAL_METRICS, measure, raw_pesq
+from taer_brain.evaluation.metrics import DNSMOS_METRICS, SIGNAL_METRICS, measure, raw_pesq
 from taer_brain.evaluation.scoring import Item, Scorer
 from tests.support import hiss, scripted, write
 
@@ -25,6 +26,60 @@ def test_si_snr_keeps_the_means():
 
 def test_dnsmos_needs_no_reference_and_prefers_clean_speech(clean, noisy):
     assert measure(["dnsmos"], clean, None)["dnsmos"] > measure(["dnsmos"], noisy, None)["dnsmos"] + 0.3
+
+
+def test_the_four_dnsmos_scores_are_those_of_its_library(clean):
+    from speechmos import dnsmos
+
+    x = np.resize(clean, 150000) / 2 + hiss(150000) / 5
+    theirs = dnsmos.run(x, 16000)
+    expected = [theirs[key] for key in ("ovrl_mos", "sig_mos", "bak_mos", "p808_mos")]
+    assert list(measure(DNSMOS_METRICS, x, None).values()) == pytest.approx(expected, abs=1e-4)
+
+
+def test_sdr_and_lsd_match_other_implementations(clean):
+    """The values are those of mir_eval's `bss_eval_sources`, and of the URGENT challenge's `lsd_metric`."""
+    estimate = np.convolve(clean + 0.2 * hiss(len(clean)), [0.6, 0.3, 0.1])[: len(clean)]
+    assert measure(["sdr", "lsd"], estimate, clean) == pytest.approx({"sdr": 20.5769, "lsd": 4.5731}, abs=1e-3)
+    assert measure(["sdr"], estimate * 1e-9, clean)["sdr"] == pytest.approx(20.5769, abs=1e-3)
+    assert measure(["sdr", "lsd"], estimate, estimate) == pytest.approx({"sdr": 100, "lsd": 0}, abs=1e-3)
+
+
+OWN = """
+from pathlib import Path
+Path(__file__).with_suffix(".ran").touch()
+
+def peak_error(estimate, reference):
+    estimate -= reference
+    return abs(estimate).max() if len(estimate) > 1000 else "too short"
+
+def stoi(estimate, reference):
+    return 1
+"""
+
+
+def test_a_users_function_is_a_metric(taer, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "my metrics.py", OWN)
+    for name, samples in {"a": 4000, "b": 400}.items():
+        write(tmp_path / f"clean/{name}.wav", hiss(samples), subtype="FLOAT")
+        write(tmp_path / f"made/{name}.wav", hiss(samples) + 0.05, subtype="FLOAT")
+    command = ["evaluate", "--estimate", "made", "--reference", "clean", "--jobs", 1, "--json", "r.json", "--metrics"]
+    assert taer(*command, "my metrics.py:peak_error,si_snr")[0] == 0
+    results = json.loads((tmp_path / "r.json").read_text())
+    assert results["files"]["a"] == {"peak_error": pytest.approx(0.05), "si_snr": pytest.approx(0, abs=0.5)}
+    assert [(own["id"], own["metric"]) for own in results["skipped"]] == [("b", "peak_error")]
+    for wrong, message in {"my metrics.py:stoi": "taken", "my metrics.py:no": "no attribute", "x.py:f": "x.py"}.items():
+        status, printed = taer(*command, wrong)
+        assert (status, message in printed) == (1, True)
+
+
+def test_a_metric_that_the_user_did_not_type_runs_only_with_trust(tmp_path):
+    metric = f"{write(tmp_path / 'own.py', OWN)}:peak_error"
+    with pytest.raises(ModelError, match="--trust"):
+        Scorer([metric], typed=["stoi", "other.py:peak_error"])
+    assert not (tmp_path / "own.ran").exists()
+    assert Scorer([metric], trust=True).metrics == ["peak_error"]
 
 
 @pytest.mark.parametrize(
@@ -56,7 +111,7 @@ def test_a_report_plays_the_input_and_two_systems(taer, tmp_path):
 
 
 def test_what_cannot_be_scored_gives_a_reason(clean):
-    names = [name for name in SIGNAL_METRICS if name != "dnsmos"]
+    names = [name for name in SIGNAL_METRICS if name not in DNSMOS_METRICS]
     assert set(measure(names, clean, 0 * clean).values()) == {"the reference is silent or missing"}
     assert measure(["wb_pesq"], 0 * clean, clean) == {"wb_pesq": "the estimate is silent"}
     short = measure(["wb_pesq", "stoi"], clean[8000:10000], clean[8000:10000])
