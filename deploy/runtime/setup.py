@@ -12,7 +12,7 @@ from setuptools import find_packages, setup
 from setuptools.command.build import build
 
 ROOT = "../.."
-REQUIRED = ("av", "numpy", "onnxruntime", "soundfile", "soxr", "tqdm")
+REQUIRED = ("av", "numpy", "onnxruntime", "soundfile", "soxr", "tqdm", "webencodings")
 EXTRAS = ("livekit", "pipecat")
 
 with chdir(ROOT):

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taer_brain.cli.options import count, names, require_extension
+from taer_brain.cli.options import add_data_folder, count, names, require_extension
 from taer_brain.cli.recognition import add_recogniser, add_transcripts, recogniser_name, transcript_files, true_texts
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.metrics import ASR_METRICS, DNSMOS_METRICS, METRICS
@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--estimate", required=True, type=Path, metavar="DIR", help="mono files to score")
-    parser.add_argument("--reference", type=Path, metavar="DIR", help="clean files; dnsmos needs none")
-    parser.add_argument("--noisy", type=Path, metavar="DIR", help="the inputs, to score and play beside the estimates")
-    parser.add_argument("--baseline", type=Path, metavar="DIR", help="the same, for a second system's outputs")
+    parser.add_argument("--estimate", required=True, type=Path, metavar="SET", help="mono files: a folder, or a list")
+    parser.add_argument("--reference", type=Path, metavar="SET", help="clean files (default: the list's targets)")
+    parser.add_argument("--noisy", type=Path, metavar="SET", help="the inputs, to score and play beside the estimates")
+    parser.add_argument("--baseline", type=Path, metavar="SET", help="the same, for a second system's outputs")
+    add_data_folder(parser)
     choices = f"{', '.join(METRICS)}, or your own file.py:function"
     parser.add_argument("--metrics", type=names, help=f"of {choices} (default: wb_pesq,stoi,si_snr)")
     add_transcripts(parser, ", for wer")
@@ -36,18 +37,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="a page to look at and listen to")
 
 
-def _metrics(options: Namespace) -> list[str]:
-    default = ["wb_pesq", "stoi", "si_snr"] * bool(options.reference) + ["wer"] * bool(options.transcripts)
+def _metrics(options: Namespace, has_references: bool, has_lists: bool, has_texts: bool) -> list[str]:
+    default = ["wb_pesq", "stoi", "si_snr"] * has_references + ["wer"] * bool(options.transcripts)
     if options.metrics == []:
         raise InputError(f"--metrics is empty; choose from {', '.join(METRICS)}")
     metrics = options.metrics or default or ["dnsmos"]
-    alone = (*DNSMOS_METRICS, "wer") if options.transcripts else DNSMOS_METRICS
-    if not options.reference and (needy := [name for name in metrics if name in METRICS and name not in alone]):
+    alone = (*DNSMOS_METRICS, "wer") if has_texts else DNSMOS_METRICS
+    if not has_references and (needy := [name for name in metrics if name in METRICS and name not in alone]):
         raise InputError(f"{', '.join(needy)} needs --reference; only DNSMOS, and wer with --transcripts, do without")
     if options.transcripts and "wer" not in metrics:
         raise InputError("--transcripts serves the metric wer; add it to --metrics")
-    if not options.transcripts and (options.text_column or options.id_column or options.encoding):
+    if not options.transcripts and (options.text_column or options.id_column or (options.encoding and not has_lists)):
         raise InputError("--text-column, --id-column and --encoding describe --transcripts; give those too")
+    if options.data_folder and not has_lists:
+        raise InputError("--data-folder is where a list's paths start, and there is no list; leave it out")
     if not set(metrics) & set(ASR_METRICS):
         for name in ("asr_model", "language", "device", "trust"):
             if getattr(options, name):
@@ -78,23 +81,34 @@ def _score(scorer: "Scorer", matches: Sequence["Match"], texts: Sequence[str | N
 
 
 def run(options: Namespace) -> None:
+    from taer_brain.data.scored import read_sides
     from taer_brain.evaluation import results
-    from taer_brain.evaluation.pairing import beside, match
+    from taer_brain.evaluation.pairing import beside, match, match_texts
     from taer_brain.evaluation.scoring import Scorer
 
-    metrics, matches = _metrics(options), match(options.estimate, options.reference)
-    folders = {"noisy": options.noisy, "baseline": options.baseline}
-    anchors = options.reference or options.estimate
-    others = {name: beside(matches, folder, anchors) for name, folder in folders.items() if folder}
+    paths = {name: path for name in ("estimate", "reference", "noisy", "baseline") if (path := getattr(options, name))}
+    sets = {
+        name: read_sides(path, options.data_folder, options.encoding, references=name == "reference")
+        for name, path in paths.items()
+    }
+    lists = [path for own in sets.values() for path in own.lists]
+    estimates, given = sets.pop("estimate"), sets.pop("reference", None)
+    references = given.targets or given.inputs if given else estimates.targets
+    listed_texts = estimates.texts or (given.texts if given else {})
+    metrics = _metrics(options, bool(references), bool(lists), bool(options.transcripts or listed_texts))
+    matches = match(estimates.inputs, references)
+    others = {name: beside(matches, own.inputs, references or estimates.inputs) for name, own in sets.items()}
     sources = [file for pair in chain(matches, *others.values()) for file in (pair.estimate, pair.reference)]
-    sources += transcript_files(options.transcripts)
-    sources += [options.estimate, options.reference, options.transcripts, *folders.values()]
+    sources += [*transcript_files(options.transcripts), options.transcripts, *paths.values(), *lists]
     _check_outputs(options, sources)
-    texts = true_texts(options.transcripts, options, matches) if options.transcripts else [None] * len(matches)
+    if options.transcripts:
+        texts = true_texts(options.transcripts, options, matches)
+    else:
+        texts = match_texts(matches, listed_texts if "wer" in metrics else {})
     scorer = Scorer(
         metrics,
         recogniser_name(options),
-        true_texts=bool(options.transcripts),
+        true_texts=any(texts),
         jobs=options.jobs,
         trust=options.trust,
         device=options.device or "cpu",

@@ -36,6 +36,11 @@ def add_encoding(parser: ArgumentParser) -> None:
     parser.add_argument("--encoding", help="of text files, such as cp1252 (default: UTF-8, or a byte-order mark's)")
 
 
+def add_data_folder(parser: ArgumentParser) -> None:
+    meaning = "where a list's relative paths and {data_root} start (default: its own folder)"
+    parser.add_argument("--data-folder", "--data_folder", type=Path, metavar="DIR", help=meaning)
+
+
 def add_access(parser: ArgumentParser) -> None:
     parser.add_argument("--revision", help="a branch, tag or commit of a Hub model")
     parser.add_argument("--token", help="for a private Hub model (default: your login, or HF_TOKEN)")

@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from taer_brain.audio.reading import Reader, check_file_rate
+from taer_brain.audio.reading import Reader, check_file_rate, resample
+from taer_brain.audio.stretch import WHOLE, Stretch
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 
 PIECE_SAMPLES = 30 * RATE
 WINDOW_SAMPLES = 12 * RATE  # a model in torch needs some 10 MB a second
 MOST_HOURS = 4
+SUBMISSION = ".npy"  # what a recipe writes for the L3DAS22 challenge
 
 
 class Stored:
@@ -49,14 +51,18 @@ class Stored:
 Recording = np.ndarray | Stored
 
 
-def load_recording(path: Path, channels: int | None = None) -> Recording:
+def load_recording(path: Path, channels: int | None = None, stretch: Stretch = WHOLE) -> Recording:
     """(samples, channels), or (samples,) of a mono file if `channels` is None."""
+    if path.suffix == SUBMISSION and channels is None:
+        return _submitted(path)
     with Reader(path) as reader:
         rate, found, samples = reader.header
         check_limits(reader)
         if found != (channels or 1):
             raise InputError(f"{path} has {found} channel(s) where {channels or 1} is needed; extract what you mean")
         shape = (channels,) if channels else ()
+        if stretch != WHOLE:
+            return resample(reader.read(*stretch.within(reader.name, rate, samples)), rate).reshape(-1, *shape)
         blocks = (block.reshape(-1, *shape) for block in _at_16_khz(reader))
         if samples * RATE <= PIECE_SAMPLES * rate:
             return np.concatenate([np.zeros((0, *shape), np.float32), *blocks])
@@ -64,6 +70,19 @@ def load_recording(path: Path, channels: int | None = None) -> Recording:
         for block in blocks:
             stored.append(block)
         return stored
+
+
+def _submitted(path: Path) -> np.ndarray:
+    """A NumPy file has no rate. The challenge's is ours."""
+    try:
+        audio = np.lib.format.open_memmap(path, "r").squeeze()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is not an array of samples ({error}); write it again with numpy.save") from error
+    if audio.ndim != 1 or audio.dtype.kind != "f" or len(audio) > MOST_HOURS * 3600 * RATE:
+        raise InputError(
+            f"{path} holds {audio.dtype} shaped {audio.shape}; save mono floats at 16 kHz, of up to {MOST_HOURS} hours"
+        )
+    return np.array(audio, np.float32)
 
 
 def check_limits(reader: Reader) -> None:

@@ -90,25 +90,31 @@ def _fit(path: Path, row: Row, header: Sequence[str], delimiter: str) -> Row:
     return fitted
 
 
-def _json_table(path: Path, text: str, ids: str) -> Table:
-    """A record per line as in NeMo, a list of records, or ids to records or texts as in SpeechBrain."""
-    records: list[Any] = []
+def json_values(path: Path, text: str) -> list[Any]:
+    """One, or one for each line."""
+    values = []
     decoder, position = json.JSONDecoder(object_pairs_hook=lambda items: unique(path, items)), 0
     try:
         while start := re.compile(r"\S").search(text, position):
             value, position = decoder.raw_decode(text, start.start())
-            records += value if isinstance(value, list) else [value]
+            values.append(value)
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not valid JSON ({error}); mend that place") from error
+    return values
+
+
+def _json_table(path: Path, text: str, ids: str) -> Table:
+    """A record per line as in NeMo, a list of records, or ids to records or texts as in SpeechBrain."""
+    records = [own for value in json_values(path, text) for own in (value if isinstance(value, list) else [value])]
     if not all(isinstance(record, dict) for record in records):
         raise InputError(f'{path} must hold a record for each file, as in {{"an id": {{"a field": "its value"}}}}')
-    if len(records) == 1 and _is_keyed(records[0], ids):
+    if len(records) == 1 and is_keyed(records[0], ids):
         records = [_with_id(name, value) for name, value in records[0].items()]
     header = list(dict.fromkeys(key for record in records for key in record))
     return Table(header, [Row(number, [own.get(key) for key in header]) for number, own in enumerate(records, 1)])
 
 
-def _is_keyed(record: dict[str, Any], ids: str) -> bool:
+def is_keyed(record: dict[str, Any], ids: str) -> bool:
     """Whether its keys are ids, and not the names of one record's fields."""
     return all(isinstance(value, dict) for value in record.values()) or not matching(list(record), ids)
 
