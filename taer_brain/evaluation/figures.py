@@ -16,7 +16,7 @@ from taer_brain.evaluation.runs import Curves
 from taer_brain.files import Name, atomic
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.runtime.files import convert
-from taer_brain.runtime.mending import LARGEST_SAMPLE
+from taer_brain.runtime.mending import Mender
 from taer_brain.runtime.pipeline import Options
 from taer_brain.spatial.algebra import Transform
 from taer_brain.text.writing import as_field
@@ -80,9 +80,9 @@ def draw_cleaning(reader: Reader, model: Model, options: Options) -> dict[str, P
             picture.push(column)
 
     convert(reader.path, None, model, options, watch)
-    for block in reader.blocks():
+    for block in map(Mender(live=False), reader.blocks()):
         for channel, picture in before.items():
-            picture.push(np.where(np.abs(block[:, channel]) < LARGEST_SAMPLE, block[:, channel], 0))
+            picture.push(block[:, channel])
     pictures = {}
     for channel, picture in before.items():
         label = f", channel {channel}" * (channels > 1)

@@ -13,7 +13,7 @@ from taer_brain.errors import InputError
 from taer_brain.evaluation.asr import Transcriber
 from taer_brain.evaluation.segments import Segment, phrases
 from taer_brain.framing import RATE
-from taer_brain.runtime.mending import LARGEST_SAMPLE
+from taer_brain.runtime.mending import Mender
 from taer_brain.runtime.pipeline import Options, Pipeline, check_rate
 from taer_brain.runtime.resampling import Resampler
 from taer_brain.runtime.signals import asr_options
@@ -78,9 +78,9 @@ class Listener:
         rate, channels, _ = reader.header
         pipeline = Pipeline(self.model, RATE, channels, Options("each"), reader.name)
         resampler, given = Resampler(check_rate(rate), RATE, channels), Queue(np.zeros((0, channels), np.float32))
+        mended = Mender(live=False)
         for block, last in _blocks(reader):
-            usable = np.where(np.abs(block) < LARGEST_SAMPLE, block, np.float32(0))
-            x = usable if rate == RATE else resampler.push(usable, last)
+            x = mended(block) if rate == RATE else resampler.push(mended(block), last)
             given.add(x)
             y = pipeline.push(x, last)
             yield given.pop(len(y)), y
