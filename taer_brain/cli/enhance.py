@@ -15,7 +15,9 @@ from tqdm import tqdm
 from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, check_extension
 from taer_brain.audio.reading import Reader, find_audio
 from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
-from taer_brain.cli.options import add_dereverb, add_model, count, recording_model
+from taer_brain.cli.data_sets import DataSets
+from taer_brain.cli.options import add_data_folder, add_dereverb, add_encoding, add_model, count, recording_model
+from taer_brain.data.lists import is_list
 from taer_brain.engines.crew import Crew
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
@@ -36,7 +38,7 @@ class Job(NamedTuple):
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="audio or video files, or folders")
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="audio or video, folders, or data sets")
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file for one file, else a folder")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     add_dereverb(parser)
@@ -58,6 +60,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--jobs", type=count, default=1, metavar="N", help="cores, for several files or one long one (1)"
     )
     parser.add_argument("--overwrite", action="store_true", help="redo files that the output folder already has")
+    add_data_folder(parser)
+    add_encoding(parser)
     add_model(parser)
 
 
@@ -79,20 +83,24 @@ def run(options: Namespace) -> None:
     named = len(options.inputs) == 1 and not (
         options.inputs[0].is_dir() or output.is_dir() or options.output.endswith(("/", os.sep))
     )
+    named = named and not is_list(options.inputs[0])
     unreadable: list[InputError] = []
+    data_sets = DataSets(options, _writable)
     if named:
         check_extension(output)
         jobs = [Job(options.inputs[0], output)]
     else:
-        jobs = plan(options.inputs, output, unreadable)
+        jobs = plan(options.inputs, output, unreadable, data_sets)
     protect_inputs([job.target for job in jobs], [options.model, *(job.source for job in jobs)])
     # Only a file that the user named is replaced unasked.
     todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job.target))]
     model = recording_model(options)
     settings.check(model)
+    protect_inputs([job.target for job in jobs], data_sets.check(settings.separate and model.channels == 1))
     if todo and not named:
         make_folder(output, [path for path in options.inputs if path.is_dir()])
     failed = _work(todo, model, settings, options.jobs, options.bit_rate)
+    data_sets.write()
     if not named:
         _summarise(output, len(todo) - len(failed), len(jobs) - len(todo), [*unreadable, *failed])
     if failed or unreadable:
@@ -109,7 +117,7 @@ def _summarise(output: Path, done: int, kept: int, failed: Sequence[Path | Input
     print("\n".join(lines), file=sys.stderr)
 
 
-def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> list[Job]:
+def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError], data_sets: DataSets) -> list[Job]:
     """Each input with its output. Several folders keep their own names under `output`.
 
     What is wrong with a folder that cannot be read is added to `unreadable`.
@@ -118,6 +126,9 @@ def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> 
         raise InputError(f"{output} is a file, and several inputs need a folder; choose another output")
     jobs: list[Job] = []
     for path in inputs:
+        if is_list(path):
+            jobs += (Job(*own) for own in data_sets.of_list(path, output))
+            continue
         if not path.is_dir():
             jobs.append(Job(path, output / path.name))
             continue
@@ -128,6 +139,7 @@ def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError]) -> 
         found = find_audio(path, None, locked.append)
         unreadable += locked
         everything = [f for f in found if not (inner and output.resolve() in f.resolve().parents)]
+        everything = data_sets.of_folder(path, home, everything)
         files = [file for file in everything if file.suffix.lower() in SOUND_EXTENSIONS | VIDEO_EXTENSIONS]
         if not (files or locked):
             raise InputError(f"{path} holds no audio or video files; check the path")
