@@ -4,25 +4,19 @@ import filecmp
 import os
 import shutil
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from taer_brain.audio.formats import SOUND_EXTENSIONS
-from taer_brain.cli.options import add_data_folder, add_encoding
 from taer_brain.data.copies import Cleaned, Contents, copy_of_list, copy_of_metadata, inputs_of
 from taer_brain.data.lists import LIST_EXTENSIONS, DataList, read_list, read_metadata
 from taer_brain.errors import InputError
 from taer_brain.files import atomic, check_output, make_folder, write_text
 
 CARD_FILE = "README.md"  # it names a Hugging Face data set's splits
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    add_data_folder(parser)
-    add_encoding(parser)
 
 
 class _Copy(NamedTuple):

@@ -80,7 +80,10 @@ def read_list(path: Path, data_root: Path | None = None, encoding: str | None = 
 
 def read_metadata(files: Iterable[Path], encoding: str | None = None) -> list[DataList]:
     """The lists among the files of a Hugging Face audio folder. Entries go by their row, and may name missing files."""
-    return [_metadata(path, encoding) for path in files if path.name in METADATA_FILES and _names_files(path, encoding)]
+    found = (
+        _metadata(path, encoding) for path in files if path.name in METADATA_FILES and _names_files(path, encoding)
+    )
+    return [listed for listed in found if any(map(os.path.isfile, listed.files.values()))]
 
 
 def metadata_table(path: Path, encoding: str | None) -> Table:
@@ -90,8 +93,8 @@ def metadata_table(path: Path, encoding: str | None) -> Table:
 def _names_files(path: Path, encoding: str | None) -> bool:
     """LJSpeech and others have a metadata.csv too."""
     with suppress(OSError), path.open("rb") as file:
-        named = b"file_name" in file.read(2**16).replace(b"\0", b"")
-        return named and bool(matching(metadata_table(path, encoding).header, FILE_COLUMN))
+        named = re.search(rb"(?i)file.?name", file.read(2**16).replace(b"\0", b""))
+        return bool(named and matching(metadata_table(path, encoding).header, FILE_COLUMN))
     return False
 
 

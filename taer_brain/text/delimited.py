@@ -66,7 +66,7 @@ def split_rows(path: Path, lines: Sequence[Line], delimiter: str) -> list[Row]:
     while position < len(lines):
         number, line = lines[position]
         count = _lines_in_row(path, lines, position, delimiter) if '"' in line else 1
-        whole = " ".join(text for _, text in lines[position : position + count])
+        whole = "\n".join(text for _, text in lines[position : position + count])
         rows.append(Row(number, split_line(whole, delimiter), whole))
         position += count
     return rows

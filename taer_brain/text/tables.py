@@ -71,7 +71,8 @@ def _find_header(lines: Sequence[Line], likely: str, ids: str, contents: str) ->
     delimiters = delimited.DELIMITERS + " " * (likely == " ")
     for delimiter, (count, line) in product(delimiters, enumerate(lines[:_HEADER_LINES], 1)):
         header = delimited.split_line(line.text, delimiter)
-        if matching(header, ids) and matching(header, contents):
+        unsplit = len(header) == 1 and set(header[0]) & set(delimited.DELIMITERS)
+        if matching(header, ids) and matching(header, contents) and not unsplit:
             return header, delimiter, count
     # In two columns, this could as well be a file whose text is the word "text".
     header = delimited.split_line(lines[0].text, likely)

@@ -119,7 +119,7 @@ def test_a_hugging_face_folder_keeps_its_lists_targets_and_card(clean_up, taer):
     Path("set").rename("train")
     write(Path("hub/README.md"), "# A card")
     Path("train").rename("hub/train")
-    rows = [{"file_name": row["wav"], "clean_file_name": row["clean"], "text": "two\nlines"} for row in ROWS]
+    rows = [{"text": "two\nlines", "clean_file_name": row["clean"], "file_name": row["wav"]} for row in ROWS]
     as_csv("hub/train/metadata.csv", rows)
     status, printed = clean_up("hub", "-o", "out")
     assert (status, printed) == (0, "2 enhanced into out, 0 failed\n")
