@@ -121,7 +121,7 @@ def _orders(options: Namespace) -> None:
         raise InputError("give models of different orders, and a --prefix that some file's name starts with")
 
     def pairs() -> Iterator[tuple[Recording, Recording]]:
-        for name, noisy_path, clean_path, _ in matches:
+        for name, noisy_path, clean_path, *_ in matches:
             if noisy_path is None or clean_path is None:
                 raise InputError(f"{name} is in only one of --noisy and --clean; add its partner, or remove it")
             noisy, clean = _read(noisy_path, models[0].channels), _read(clean_path, None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, image
@@ -24,7 +25,7 @@ from taer_brain.text.writing import as_field
 RANGE_DB = 75
 COLOURS = "magma"
 MOST_COLUMNS = 2000
-STAGE_LINES = {"train": ".--", "valid": "o-"}
+STAGE_LINES: dict[str, Any] = {"train": {"marker": ".", "linestyle": "--"}, "valid": {"marker": "o", "linestyle": "-"}}
 
 
 def magnitudes(audio: np.ndarray, hop: int = HOP) -> np.ndarray:
@@ -83,7 +84,7 @@ def draw_cleaning(reader: Reader, model: Model, options: Options) -> dict[str, P
     for block in map(Mender(live=False), reader.blocks()):
         for channel, picture in before.items():
             picture.push(block[:, channel])
-    pictures = {}
+    pictures: dict[str, Picture] = {}
     for channel, picture in before.items():
         label = f", channel {channel}" * (channels > 1)
         pictures |= {f"Input{label}": picture} | ({f"Enhanced{label}": after[channel]} if separate else {})
@@ -140,16 +141,17 @@ def save_curves(path: Path, runs: Mapping[str, Curves], sources: Collection[Name
     rows = -(-len(titles) // columns)
     figure = Figure((1 + 4.5 * columns, 3.4 * rows + 0.25 * len(runs)), layout="constrained")
     panels = {title: figure.add_subplot(rows, columns, number) for number, title in enumerate(titles, 1)}
-    colours = colormaps["tab10"].colors if len(runs) <= 10 else colormaps["turbo"](np.linspace(0, 1, len(runs)))
-    for colour, curves in zip(colours, runs.values(), strict=False):
+    count = len(runs)
+    colours = colormaps["tab10"](np.arange(count)) if count <= 10 else colormaps["turbo"](np.linspace(0, 1, count))
+    for colour, curves in zip(colours, runs.values(), strict=True):
         for (stage, name), points in curves.items():
-            panels[name].plot(list(points), list(points.values()), STAGE_LINES[stage], color=colour, markersize=4)
+            panels[name].plot(list(points), list(points.values()), color=colour, markersize=4, **STAGE_LINES[stage])
     for title, panel in panels.items():
         panel.set(xlabel="steps", ylabel=_literal(title))
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         panel.grid(alpha=0.3)
-    handles = [Line2D([], [], color=colour) for colour in colours[: len(runs)]]
-    handles += [Line2D([], [], color="grey", marker=line[0], linestyle=line[1:]) for line in STAGE_LINES.values()]
+    handles = [Line2D([], [], color=colour) for colour in colours]
+    handles += [Line2D([], [], color="grey", **line) for line in STAGE_LINES.values()]
     figure.legend(handles, [*map(_literal, runs), "training", "validation"], loc="outside lower center", ncols=2)
     _save(figure, path, sources)
 

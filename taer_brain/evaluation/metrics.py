@@ -102,9 +102,9 @@ class Signals:
         from torchmetrics.functional.audio import signal_distortion_ratio
 
         # The library takes a very quiet signal for a distorted one.
-        signals = (torch.from_numpy(x / np.abs(x).max()) for x in self._whole("SDR"))
+        estimate, reference = (torch.from_numpy(x / np.abs(x).max()) for x in self._whole("SDR"))
         try:
-            return float(signal_distortion_ratio(*signals).nan_to_num(MOST_SDR).clamp(-MOST_SDR, MOST_SDR))
+            return float(signal_distortion_ratio(estimate, reference).nan_to_num(MOST_SDR).clamp(-MOST_SDR, MOST_SDR))
         except torch.linalg.LinAlgError as error:
             raise Unscorable("the reference has too few frequencies to fit a filter to") from error
 

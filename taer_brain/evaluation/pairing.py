@@ -113,7 +113,8 @@ def _pair(name: str, estimate: Sound | None, reference: Sound | None, needs_refe
 
 def beside(matches: Sequence[Match], system: Path | Listed, anchors: Path | Listed) -> list[Match]:
     """The same pairs with the files of `system` as estimates. `anchors` holds the references, or else the estimates."""
-    partners = {(pair.reference, pair.stretches[1]): pair for pair in match(system, anchors) if pair.reference}
+    partners = {(pair.reference, pair.stretches[1]): pair for pair in match(system, anchors)}
+    partners.pop((None, WHOLE), None)
     found = []
     for pair in matches:
         anchor = (pair.reference, pair.stretches[1]) if pair.needs_reference else (pair.estimate, pair.stretches[0])

@@ -5,6 +5,7 @@ The voice then belongs to the channel that it is nearer to, and is bleed in the 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -68,7 +69,7 @@ class _Channel:
         ringing = np.maximum.accumulate(np.roll(source.level, delay) + ramp) - ramp
         excess = self.level - ringing
         # Where both speak, they can be alike by chance. The source's other speech then shows that nothing leaks.
-        coupling = min(np.median(excess[alike]), np.percentile(excess[loud], 70))
+        coupling = min(float(np.median(excess[alike])), float(np.percentile(excess[loud], 70)))
         self.explained |= (likeness > SAME) | (excess < coupling + OVER_BLEED_DB)
         # In loud noise the model may cut a voice from one channel alone, or keep the babble of one.
         self.doubtful |= self.level < np.roll(source.given_level, delay) + coupling + OVER_BLEED_DB / 2
@@ -168,4 +169,4 @@ def _turns(own: np.ndarray) -> np.ndarray:
 def _mean(x: np.ndarray, frames: int) -> np.ndarray:
     """Over an odd number of frames round each."""
     padded = np.pad(x.astype(np.float32), [(frames // 2, frames // 2)] + [(0, 0)] * (x.ndim - 1))
-    return sum(padded[start : start + len(x)] for start in range(frames)) / np.float32(frames)
+    return reduce(np.add, (padded[start : start + len(x)] for start in range(frames))) / np.float32(frames)
