@@ -22,7 +22,7 @@ from taer_brain.simulation.rooms.microphones import CONVENTIONS
 from taer_brain.spatial.guide import refine
 from taer_brain.spatial.tracking import TrackingSettings
 from taer_brain.spatial.wiener import ArraySettings
-from taer_brain.storage.sources import ARRAY_MODEL
+from taer_brain.storage.sources import DRY_MODEL
 
 System = Callable[[np.ndarray], np.ndarray]
 
@@ -38,23 +38,22 @@ def systems(options: Namespace) -> dict[str, System]:
         settings = TrackingSettings(**changes)  # type: ignore[arg-type]
         return live_array(mono, load_model(), RATE, x.shape[1], settings).push(x, True)
 
-    def mono_guided(x: np.ndarray, **changes: int) -> np.ndarray:
+    def looped(x: np.ndarray, beams: int = MONO_BEAMS, **changes: int) -> np.ndarray:
         def network(signals: list[np.ndarray]) -> list[np.ndarray]:
-            return [enhance(signals[0][:, 0], model=mono)]
+            return [enhance(signals[0][:, 0], model=guided)]
 
-        return refine([x], network, MONO_BEAMS, True, ArraySettings(**changes))[0]
+        return refine([x], network, beams, False, ArraySettings(**changes))[0]
 
     found: dict[str, System] = {
         "raw": lambda x: x[:, 0],
         "mono": lambda x: enhance(x[:, 0], model=mono),
         "live": live,
-        "mono-guided": partial(enhance, model=mono, channels="beamform"),
-        "offline": partial(enhance, model=guided, channels="beamform"),
-        "foa": partial(enhance, model=guided, channels="beamform", second_pass=True),
+        "beamform": partial(enhance, model=guided, channels="beamform"),
+        "second-pass": partial(enhance, model=guided, channels="beamform", second_pass=True),
     }
     if options.conventions:
-        found |= {name: partial(converted, convention=name, system=found["foa"]) for name in ("FuMa", "N3D")}
-    found |= {f"mono-guided {changes}": partial(mono_guided, **changes) for changes in options.settings}
+        found |= {name: partial(converted, convention=name, system=found["second-pass"]) for name in ("FuMa", "N3D")}
+    found |= {f"second-pass {changes}": partial(looped, **changes) for changes in options.settings}
     found |= {f"live {changes}": partial(live, **changes) for changes in options.live_settings}
     return {name: system for name, system in found.items() if not options.only or name.split()[0] in options.only}
 
@@ -81,7 +80,7 @@ def cells(
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     add_rooms(parser, 48)
-    parser.add_argument("--array-model", default=ARRAY_MODEL, help="a model with beams (%(default)s)")
+    parser.add_argument("--array-model", default=DRY_MODEL, help="the network of the array loop (%(default)s)")
     add_recognisers(parser, [CHALLENGE_MODEL, "openai/whisper-base"])
     parser.add_argument("--conventions", action="store_true", help="also give that model FuMa and N3D")
     parser.add_argument("--only", nargs="+", help="the rows to score")

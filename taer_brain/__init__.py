@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from taer_brain.runtime.signals import enhance_for_asr
     from taer_brain.training.brain import TaErBrain
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AudioWarning",
     "FrontEnd",

@@ -16,6 +16,7 @@ from taer_brain.simulation.draws import generator
 from taer_brain.text.transcripts import read_transcripts
 
 SPEECH = Path(__file__).parent / "demo_speech"
+PAIRS_NOISE_GAIN = 3  # to an SNR near 0 dB, where there is much to gain
 VOICES = ("ljspeech", "john", "cori")
 
 
@@ -71,7 +72,7 @@ def voicebank(folder: Path) -> None:
         for number, audio, text in utterances(voice, count):
             name = f"{speaker}_{number + 1:03d}"
             _write(folder / f"clean_{split}_wav/{name}.wav", audio, 48000)
-            _write(folder / f"noisy_{split}_wav/{name}.wav", audio + noise(name, len(audio)), 48000)
+            _write(folder / f"noisy_{split}_wav/{name}.wav", audio + PAIRS_NOISE_GAIN * noise(name, len(audio)), 48000)
             _write(folder / f"{split}_txt/{name}.txt", text)
 
 
@@ -84,7 +85,7 @@ def dns(folder: Path) -> None:
     for number, audio, _ in utterances(VOICES[2], 4):
         name = f"clnsp{9 - number}_demo_fileid_{7 * number}"
         _write(tests / f"clean/clean_fileid_{7 * number}.wav", audio)
-        _write(tests / f"noisy/{name}.wav", audio + noise(name, len(audio)))
+        _write(tests / f"noisy/{name}.wav", audio + PAIRS_NOISE_GAIN * noise(name, len(audio)))
 
 
 def wsj0(folder: Path) -> None:

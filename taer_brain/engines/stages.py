@@ -40,8 +40,8 @@ class Model(ABC):
     rates: tuple[int, ...] = (RATE,)  # those that it takes as they are, rising
     detects_speech = False
     beams = 0  # above zero, it takes any array, and steers so many spatial filters in turn
+    is_dry = False  # it is known to remove a room's echo
     latency = 2 * HOP / RATE  # seconds: a hop and the delay
-    stand_in: "Model | None" = None  # a mono model, for an array model
     reload: tuple[Callable[..., "Model"], tuple[Any, ...]] | None = None  # a call that a pickle holds in its place
 
     @abstractmethod
@@ -51,10 +51,6 @@ class Model(ABC):
     def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
         """The network alone, on a whole signal. With `beams`, that is what `spatial.guide` makes of an array."""
         return self.start(rate).push(x, True)
-
-    def for_one_channel(self) -> "Model":
-        """What cleans a mono signal that was sent down the array path."""
-        return self.stand_in or self
 
     def rate_for(self, rate: int) -> int:
         """The lowest of `rates` that loses nothing of a signal at `rate`, or the highest."""

@@ -65,7 +65,7 @@ class Listener:
 
     def _cleaned(self, reader: Reader, columns: Sequence[int], mode: str | None) -> Iterator[np.ndarray]:
         """Mono blocks at 16 kHz."""
-        options = front_end_options(mode, self.max_attenuation, self.reference, self.model.beams)
+        options = front_end_options(mode, self.max_attenuation, self.reference, self.model)
         rate, speakers = reader.header.rate, reader.speakers and [reader.speakers[column] for column in columns]
         pipeline = Pipeline(self.model, rate, len(columns), options, reader.name, speakers=speakers)
         resampler = Resampler(rate, RATE, 1)
@@ -92,9 +92,11 @@ def _blocks(reader: Reader) -> Iterator[tuple[np.ndarray, bool]]:
     yield np.zeros((0, reader.header.channels), np.float32), True
 
 
-def front_end_options(channels: str | None, max_attenuation: float | None, reference: int, beams: int = 0) -> Options:
+def front_end_options(
+    channels: str | None, max_attenuation: float | None, reference: int, model: Model | None = None
+) -> Options:
     """With "each", a channel at a time goes in as a mono signal."""
-    return asr_options(None if channels == "each" else channels, max_attenuation, reference, beams)
+    return asr_options(None if channels == "each" else channels, max_attenuation, reference, model)
 
 
 def in_order(transcript: Transcript) -> list[Segment]:

@@ -42,7 +42,7 @@ DEMO_PRESET_NOTE = "It trains with --preset ours, which learns within minutes. O
 DEMO_INIT_NOTE = (
     "It starts from the shipped weights {}. On the real corpus, or with --init none, it starts from random ones."
 )
-DEMO_RANDOM_NOTE = "It starts from random weights, since no shipped ones have this model's shape."
+DEMO_RANDOM_NOTE = "It starts from random weights, since no shipped ones have this model's shape and causality."
 
 
 class Experiment:

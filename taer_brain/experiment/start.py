@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 NO_LOOKING_AHEAD = {"both_ways": False, "look_ahead": 0, "beams": 0}
 LOOK_AHEAD_BLOCKS = 2
 # Stored weights serve a model that differs in these.
-ADAPTABLE = {"order", "channels", "causal", "filter_and_sum", "full_band", "detect_speech", *NO_LOOKING_AHEAD}
+ADAPTABLE = {"order", "channels", "filter_and_sum", "full_band", "detect_speech", *NO_LOOKING_AHEAD}
 
 
 class Origin(NamedTuple):
@@ -108,7 +108,9 @@ def _start_demo(draft: Draft, own_brain: bool) -> str | None:
     if name not in shipped_names():
         return None
     stored = _arguments(tagged_yaml.parse((locate(name) / SETTINGS_FILE).read_bytes())["model"])
-    if any(stored.get(key) != value for key, value in _arguments(blueprint).items() if key not in ADAPTABLE):
+    # With the other causality the recurrences are new, and so few steps would not mend that. TaErBand keeps its own.
+    free = ADAPTABLE | ({"causal"} if "both_ways" in stored else set())
+    if any(stored.get(key) != value for key, value in _arguments(blueprint).items() if key not in free):
         return None
     draft.suggested["init"] = name
     draft.override("demo-tuning")

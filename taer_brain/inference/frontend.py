@@ -18,7 +18,7 @@ from taer_brain.runtime.pipeline import MOST_CHANNELS
 from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import WEIGHTS_FILE, ModelSource, locate, or_default
+from taer_brain.storage.sources import DRY_FORMS, SHIPPED, WEIGHTS_FILE, ModelSource, locate, or_default
 
 CARD = """---
 library_name: speechbrain
@@ -55,8 +55,10 @@ class FrontEnd(nn.Module):
         self._source = locate(or_default(model, channels, dereverb), revision=revision, token=token)
         self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
-        self._options, self._order = asr_options(channels, max_attenuation, reference, self.model.beams), order
-        self._options.check(Eager(self.model))
+        eager = Eager(self.model)
+        eager.is_dry = self._source in [SHIPPED / name for name in DRY_FORMS.values()]
+        self._options, self._order = asr_options(channels, max_attenuation, reference, eager), order
+        self._options.check(eager)
         self.train(False)
 
     def train(self, mode: bool = True) -> "FrontEnd":

@@ -8,7 +8,7 @@ from taer_brain.engines.native import Native, core
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, full_package
 from taer_brain.framing import FULL_BAND_RATES, RATE
-from taer_brain.storage.sources import CORE_FILE, OFFLINE_MODEL, SHIPPED, ModelSource, graph_file, locate
+from taer_brain.storage.sources import CORE_FILE, DRY_FORMS, SHIPPED, ModelSource, graph_file, locate
 
 if TYPE_CHECKING:
     from taer_brain.models import TaylorNet
@@ -90,8 +90,7 @@ def _shipped(name: str, order: int | None, threads: int, native: bool) -> Model:
         from taer_brain.engines.eager import Eager
 
         model = Eager(in_torch, order)
-    if model.beams:
-        model.stand_in = _shipped(OFFLINE_MODEL, order, threads, native)
+    model.is_dry = name in DRY_FORMS.values()
     # All streams that arrive in a process by pickle then share one copy.
     model.reload = _shipped, (name, order, threads, native)
     return model

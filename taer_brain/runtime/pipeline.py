@@ -160,7 +160,6 @@ class Pipeline(Stage):
             )
         self.weights = None if self.separate else Weights(channels, options.reference)
 
-        model = model.for_one_channel() if channels == 1 else model
         is_array = channels > 1 and (options.channels == "beamform" or model.beams > 0)
         inner_rate = RATE if is_array and not live else model.rate_for(rate)
         core = self._core(model, inner_rate, options, is_array, live, helper)

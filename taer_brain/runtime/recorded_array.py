@@ -27,7 +27,7 @@ class RecordedArray(Windows):
         cleaned = each(self.listener, RATE, x.shape[1]).push(without_spikes(x, HOP), True)
         chosen = choose_channels(x, cleaned, self.reference)
         if len(chosen) == 1:
-            y = self.model.for_one_channel().start().push(x[:, chosen], True)
+            y = self.model.start().push(x[:, chosen], True)
         else:
             [y] = refine([x[:, chosen]], self._network, self.model.beams or MONO_BEAMS, self.linear)
         return y, chosen

@@ -45,16 +45,19 @@ def enhance(
     return y if x.ndim == 2 and pipeline.separate else y[:, 0]
 
 
-def asr_options(channels: str | None, max_attenuation: float | None, reference: int, beams: int = 0) -> Options:
+def asr_options(
+    channels: str | None, max_attenuation: float | None, reference: int, model: Model | None = None
+) -> Options:
     """Beams have no limit by default, which would bring the reverberation back.
 
-    A model with `beams` has learnt to follow one, so it gets the last word. A mono model's artefacts cost words.
+    A model that has learnt rooms gets the last word after a beam. Any other's artefacts cost words.
     """
+    beams, is_dry = (model.beams, model.is_dry) if model else (0, False)
     if channels in ("linked", "each"):
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
     default = None if channels == "beamform" or beams else ASR_MAX_ATTENUATION
     limit = default if max_attenuation is None else max_attenuation
-    return Options(channels or "linked", limit, reference, second_pass=channels == "beamform" and beams > 0)
+    return Options(channels or "linked", limit, reference, second_pass=channels == "beamform" and (beams > 0 or is_dry))
 
 
 def require_one_output(options: Options, channels: int, model_channels: int) -> None:
@@ -78,7 +81,7 @@ def enhance_for_asr(
     Several channels need `channels` "mix" or "beamform". `max_attenuation=math.inf` lifts the limit.
     """
     loaded, x = as_model(or_default(model, channels, dereverb), order), as_samples(audio)
-    options = asr_options(channels, max_attenuation, reference, loaded.beams)
+    options = asr_options(channels, max_attenuation, reference, loaded)
     require_one_output(options, x.shape[1] if x.ndim == 2 else 1, loaded.channels)
     y = enhance(x, rate, loaded, **vars(options)).reshape(-1, 1)
     return (y if rate == RATE else Resampler(check_rate(rate), RATE, 1).push(y, True))[:, 0]

@@ -14,7 +14,6 @@ SHIPPED = Path(__file__).parent.parent / "weights"
 DEFAULT_MODEL = "taerband"
 OFFLINE_MODEL = "taerband-offline"
 DRY_MODEL = "taerband-dry"
-ARRAY_MODEL = "taerband-foa"
 # The shipped weights that remove a room's echo too, by those that they were trained on from.
 DRY_FORMS = {OFFLINE_MODEL: DRY_MODEL, "taer": "taer-dry"}
 SETTINGS_FILE = "hyperparams.yaml"
@@ -42,7 +41,7 @@ def or_default(source: Chosen | None, channels: str | None, dereverb: bool = Fal
     if dereverb and channels == "beamform":
         raise InputError("channels beamform takes the room out of an array by itself; leave out dereverb")
     if source is None:
-        return SHIPPED / (ARRAY_MODEL if channels == "beamform" else DRY_MODEL if dereverb else OFFLINE_MODEL)
+        return SHIPPED / (DRY_MODEL if dereverb or channels == "beamform" else OFFLINE_MODEL)
     name = source if isinstance(source, str) and not Path(source, SETTINGS_FILE).is_file() else ""
     if name in DRY_FORMS and (dereverb or (channels == "beamform" and name != OFFLINE_MODEL)):
         return SHIPPED / DRY_FORMS[name]
@@ -73,6 +72,8 @@ def locate(
         if revision:
             raise ModelError(f"{name} is on this machine, and only a model on the Hub has a revision; leave it out")
         return path if on_disk else SHIPPED / name
+    if name == "taerband-foa":
+        raise ModelError(f"{name} is no longer shipped; in its place choose channels beamform and the second pass")
     if path.exists():
         hint = f"; try {path / 'model'}" if (path / "model" / settings_file).is_file() else ""
         raise ModelError(f"{name} is neither a model folder (with {settings_file}) nor an exported file{hint}")

@@ -203,6 +203,7 @@ def test_init_keeps_the_corpus_s_causality_and_names_what_is_new(tmp_path, caplo
         ("dns", "taerlite", {"data_folder": "x"}, None),
         ("dns", "taerband", {"width": "8"}, None),
         ("dns", "masknet", {}, None),
+        ("dns", "taer", {}, None),
     ],
 )
 def test_a_demo_starts_from_shipped_weights_of_its_shape(corpus, file, flags, init):

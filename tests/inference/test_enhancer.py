@@ -39,7 +39,7 @@ def test_an_array_model_gets_all_its_channels(tmp_path):
 
 def test_a_batch_of_b_format_survives_a_dead_first_channel(clean):
     x = clean[:24000, None] * np.float32([0, 0.7, -0.5, 0.3]) + hiss(24000, 4) * np.float32([0, 0.1, 0.1, 0.1])
-    found = TaErEnhancer.from_hparams("taerband-foa").enhance_batch(torch.from_numpy(x)[None])[0]
+    found = FrontEnd(channels="beamform")(torch.from_numpy(x)[None])[0]
     assert stoi(found.numpy(), clean[:24000]) > 0.85
 
 

@@ -11,7 +11,7 @@ from taer_brain.framing import BINS
 from taer_brain.runtime import Stream, enhance, process_streams
 from taer_brain.spatial.tracking import Tracker, TrackingSettings
 from taer_brain.storage.sources import SHIPPED
-from tests.support import LIVE, distant, hiss, level_db, si_snr, stoi
+from tests.support import LIVE, distant, hiss, level_db, save_model, si_snr, stoi
 
 
 def live(x, rate=16000, **options):
@@ -108,8 +108,9 @@ def test_more_microphones_than_the_limit_are_refused():
         live(hiss(160, 17))
 
 
-def test_models_that_cannot_are_refused_at_once(released_graph):
+def test_models_that_cannot_are_refused_at_once(released_graph, tmp_path):
+    save_model(tmp_path / "array", channels=4, beams=1)
     with pytest.raises(ModelError, match="export it again"):
         Stream(model=released_graph, channels="beamform")
     with pytest.raises(InputError, match="taerband, with channels beamform"):
-        Stream(model="taerband-foa")
+        Stream(model=tmp_path / "array")

@@ -80,7 +80,7 @@ def test_a_live_array(room, voice, fault, channel, start):
 
 @pytest.mark.parametrize(("fault", "channel", "start"), CASES[::2])
 def test_a_recorded_array(room, voice, fault, channel, start):
-    options = {"model": "taerband-foa"} if fault != "dead" else {"channels": "beamform"}
+    options = {"channels": "beamform", "second_pass": fault != "dead"}
     assert_no_worse(enhance(harmed(room[0], fault, channel, start), **options), room[2], room[3], voice)
 
 

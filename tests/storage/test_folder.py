@@ -6,7 +6,7 @@ import torch
 from taer_brain import InputError, ModelError, TaErEnhancer
 from taer_brain.storage import folder as storage
 from taer_brain.storage.facts import read_facts
-from taer_brain.storage.sources import ARRAY_MODEL, SHIPPED, shipped_names
+from taer_brain.storage.sources import SHIPPED, shipped_names
 from tests.support import hiss, save_model, write
 
 
@@ -26,10 +26,9 @@ def test_speechbrains_own_enhancer_gives_our_result():
     from speechbrain.inference.enhancement import WaveformEnhancement
 
     for name in shipped_names():
-        batch = torch.from_numpy(hiss(2, 2000, 4) if name == ARRAY_MODEL else hiss(2, 2000))
+        batch = torch.from_numpy(hiss(2, 2000))
         theirs = WaveformEnhancement.from_hparams(str(SHIPPED / name)).enhance_batch(batch)
-        rounding = 1e-7 if name == ARRAY_MODEL else 0  # ours first screens an array's channels
-        torch.testing.assert_close(theirs, TaErEnhancer.from_hparams(name).enhance_batch(batch), rtol=0, atol=rounding)
+        torch.testing.assert_close(theirs, TaErEnhancer.from_hparams(name).enhance_batch(batch), rtol=0, atol=0)
 
 
 def test_weights_with_a_zeroed_stretch_are_refused(folder):
