@@ -23,7 +23,7 @@ class Each(Stage):
     def push(self, x: np.ndarray, last: bool) -> np.ndarray:
         if len(self.lanes) == 1:
             return self.lanes[0].push(x, last)[:, None]
-        return np.stack([lane.push(x[:, channel : channel + 1], last) for channel, lane in enumerate(self.lanes)], 1)
+        return np.array([lane.push(x[:, n : n + 1], last) for n, lane in enumerate(self.lanes)]).T.copy()
 
 
 def each(model: Model, rate: int, channels: int) -> Each:

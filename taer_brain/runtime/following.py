@@ -1,5 +1,7 @@
 """Which input an output follows. The attenuation limit and the band above the model's are made of that input."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from taer_brain.engines.stages import Queue
@@ -27,7 +29,7 @@ class Weights:
 
     def forget(self, samples: int, rate: int) -> None:
         """Drop what only the first `samples` needed."""
-        passed = int(np.searchsorted(self.times, samples * FRAMES_PER_SECOND / rate, "right")) - 1
+        passed = bisect_right(self.times, samples * FRAMES_PER_SECOND / rate) - 1
         del self.times[:passed], self.rows[:passed]
 
 

@@ -36,14 +36,15 @@ class LiveArray(Steps):
         network.amend(self.fed)  # a graph that cannot is refused before any audio
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        y = np.concatenate([self._step(hop) for hop in x.reshape(-1, self.hop, x.shape[1])])
+        hops = x.reshape(-1, self.hop, x.shape[1])
+        y = self._step(x) if len(hops) == 1 else np.concatenate([self._step(hop) for hop in hops])
         self.speech_probability = self.network.speech_probability
         return y
 
     def _step(self, x: np.ndarray) -> np.ndarray:
         self.heard = np.concatenate([self.heard[:, self.hop :], x.T], 1)
         self._choose(x)
-        heard = self.heard[self.chosen]
+        heard = self.heard.take(self.chosen, 0)
         spectrum = np.fft.rfft(heard * self.window)[:, :BINS].T
         change = np.fft.irfft(self.tracker.steer(spectrum) - spectrum[:, 0], 2 * self.hop) * self.unwindow
         frame = (heard[0] + change).astype(np.float32, copy=False)
