@@ -71,6 +71,11 @@ class LiveArray(Steps):
         self.hops += 1
 
 
+def listening_order(channels: int) -> int | None:
+    """Of the model that listens to each microphone. On many, the whole series would take half of the time."""
+    return 2 if channels > MOST_MICROPHONES // 2 else None
+
+
 def live_array(
     model: Model,
     listener: Model,

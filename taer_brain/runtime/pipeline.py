@@ -18,7 +18,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime.channels import Each, Linked, Mixed, fastest_link
 from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.limit import Limited
-from taer_brain.runtime.live_array import live_array
+from taer_brain.runtime.live_array import listening_order, live_array
 from taer_brain.runtime.loading import load_model
 from taer_brain.runtime.mending import Mender
 from taer_brain.runtime.rates import AtRate
@@ -130,7 +130,7 @@ class Pipeline(Stage):
         options: Options,
         name: str = "the audio",
         live: bool = False,
-        helper: Callable[[], Model] = load_model,
+        helper: Callable[..., Model] = load_model,
         speakers: Sequence[str] | None = None,
         crew: Crew = ALONE,
     ) -> None:
@@ -171,11 +171,12 @@ class Pipeline(Stage):
         self.limit = Limited(stage, options.floor, Followed(channels, self.weights, rate))
 
     def _core(
-        self, model: Model, rate: int, options: Options, is_array: bool, live: bool, helper: Callable[[], Model]
+        self, model: Model, rate: int, options: Options, is_array: bool, live: bool, helper: Callable[..., Model]
     ) -> Each:
         if self.weights is not None and is_array:
             if live:
-                return Each([live_array(model, helper(), rate, self.channels, weights=self.weights)])
+                listener = helper(order=listening_order(self.channels))
+                return Each([live_array(model, listener, rate, self.channels, weights=self.weights)])
             linear = options.channels == "beamform" and not options.second_pass
             return Each([RecordedArray(model, helper(), options.reference, linear, self.weights)])
         if self.channels in (1, model.channels):

@@ -53,6 +53,22 @@ def test_a_beam_that_has_run_for_years_steers_like_a_new_one():
         new.learn(spectrum[:, 0])
 
 
+def test_the_refined_filter_is_close_to_the_exact_one():
+    rng = np.random.default_rng(0)
+    talker, noise = rng.standard_normal((2, 200, BINS, 1, 2)) @ [1, 1j]
+    places = np.exp(2j * np.pi * rng.random((2, BINS, 4)))
+    tracker = Tracker(4, TrackingSettings())
+    for frame, spectrum in enumerate(talker * places[0] + noise * places[1]):
+        tracker.steer(spectrum)
+        tracker.learn(talker[frame - 1, :, 0] * places[0, :, 0])
+    inputs = tracker.filter.shape[1]
+    loaded = tracker.field * (1 + np.eye(inputs) * (tracker.settings.prior / (tracker.count[..., None] + 1)))
+    direction = np.pad(tracker.talker, ((0, 0), (0, inputs - 4)))
+    exact = np.linalg.solve(loaded, direction[..., None])[..., 0]
+    exact *= direction[:, :1].conj() / (direction.conj() * exact).sum(1, keepdims=True)
+    assert np.linalg.norm(tracker.filter - exact) < 0.15 * np.linalg.norm(exact)
+
+
 FAULTS = {
     "duplicated": lambda x: x[:, [0, 1, 0, 3]],
     "clipped": lambda x: np.c_[x[:, :3], np.sign(x[:, 3]) / 50],
