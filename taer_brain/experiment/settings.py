@@ -1,16 +1,20 @@
 """The settings of a run beyond the Brain's and the corpus's."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 from speechbrain.utils.run_opts import RunOptions
 
-from taer_brain.evaluation.metrics import METRICS
-from taer_brain.fields import Amount, Count, Location, Positive, Settings, setting
-from taer_brain.training.settings import BrainSettings, Running, Whole, Words, some_of
+from taer_brain.evaluation.metrics import METRICS, checked_metric
+from taer_brain.fields import Amount, Count, Location, Positive, Settings, must_be, setting
+from taer_brain.training.settings import BrainSettings, Running, Whole, Words
 
-Metrics: Any = some_of(*METRICS)
+Metrics = Annotated[
+    Words,
+    AfterValidator(lambda names: [*map(checked_metric, names)]),
+    must_be(f"a list of some of {', '.join(METRICS)}, or file.py:function"),
+]
 Precision = Literal["fp32", "fp16", "bf16"]
 _ELSEWHERE: Any = Field(None, validate_default=False)
 

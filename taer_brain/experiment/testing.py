@@ -77,7 +77,7 @@ class Tester:
             metrics = [name for name in metrics if name not in ("wer", "task_metric")]
         self.scorer = Scorer(
             metrics, hparams["asr_model"], true_texts, hparams["jobs"], hparams["trust"], self.device,
-            without_asr="--asr_model none",
+            without_asr="--asr_model none", typed=run.given.get("metrics") or (),
         )  # fmt: skip
 
     def _lead(self, corpus: Corpus) -> int:
