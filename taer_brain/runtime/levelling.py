@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from taer_brain.runtime.speech import FRAME_RATE, Speech, around
+from taer_brain.audio.envelopes import around, widened
+from taer_brain.runtime.speech import FRAME_RATE, Speech
 
 MOST_GAIN_DB = 18
 LOUDEST_PERCENT = 10  # of the speech, which stands for the loudest talker
@@ -14,7 +15,7 @@ PAUSE_FRAMES = FRAME_RATE // 2
 # Of voiced sound. A shorter stretch between two pauses may be a turn too; elsewhere it is a soft word.
 SHORTEST_TURN_FRAMES = 16
 MOST_DIPS_PER_TURN = 400  # bounds the search; a longer turn goes on as another at about the same level
-SYLLABLE_REACH = 4
+SYLLABLE_REACH, EDGE_FRAMES = 4, 4
 CONSONANT_FRAMES, HOLD_FRAMES, RAMP_REACH = 8, 3, 1  # round voiced sound
 
 
@@ -48,9 +49,11 @@ def _turns(places: np.ndarray, powers: np.ndarray) -> np.ndarray:
     levels = 10 * np.log10(around(own, SYLLABLE_REACH).max(1)[places])
     gaps = np.r_[PAUSE_FRAMES, np.diff(places) - 1, PAUSE_FRAMES]
     dips = np.r_[powers[places] == around(powers, 1).min(1)[places], True]
-    starts = np.flatnonzero((gaps > 0) | dips)
+    # A talker's soft first or last sound belongs to the words beside it, not to those across a pause.
+    pauses = gaps >= PAUSE_FRAMES
+    starts = np.flatnonzero(pauses | (((gaps > 0) | dips) & ~widened(pauses, EDGE_FRAMES)))
     costs = np.interp(gaps[starts], (0, PAUSE_FRAMES), (TURN_COST, TURN_COST_AFTER_PAUSE))
-    paused = gaps[starts] >= PAUSE_FRAMES
+    paused = pauses[starts]
     sums, squares = (np.r_[0, np.cumsum(x)][starts] for x in (levels, levels**2))
     best, before = np.zeros(len(starts)), np.zeros(len(starts), int)
     for stop in range(1, len(starts)):
@@ -72,7 +75,7 @@ def _gated_mean(powers: np.ndarray) -> float:
 
 def _words(voiced: np.ndarray, audible: np.ndarray) -> np.ndarray:
     """The voiced frames, with the consonants that adjoin them and a margin."""
-    words, joined = voiced, around(audible, 1).any(1)  # over the closure before a plosive
+    words, joined = voiced, widened(audible, 1)  # over the closure before a plosive
     for _ in range(CONSONANT_FRAMES):
-        words = around(words, 1).any(1) & joined
-    return around(words & audible, HOLD_FRAMES).any(1)
+        words = widened(words, 1) & joined
+    return widened(words & audible, HOLD_FRAMES)

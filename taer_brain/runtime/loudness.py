@@ -19,7 +19,7 @@ HIGHEST_PEAK = 10 ** (-1.15 / 20)
 LEAST_SPEECH = 1e-3  # of the input's energy
 TOLERANCE, PROMISED, MOST_TRIES = 0.05, 0.5, 8  # LU
 # What the limiter may take without being made up for. Each further tenth costs stressed syllables several times that.
-SHORTFALL, LOSSY_SHORTFALL = 0.3, 0.1
+SHORTFALL, LOSSY_SHORTFALL = 0.2, 0.05
 
 
 class Finisher:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
+from taer_brain.audio.envelopes import around, usual_power, widened
 from taer_brain.engines.stages import Hops, Model, Queue
 from taer_brain.framing import RATE
 
@@ -88,22 +89,11 @@ class Listener:
         near = around(sure, REACH).sum(1)
         among_speech = (near >= LEAST_SURE_FRAMES) & (near >= LEAST_SURE_SHARE * around(voiced, REACH).sum(1))
         likely = voiced & among_speech & (probabilities > LIKELY)
-        stretches = np.cumsum(~around(voiced, GAP_REACH).any(1))  # each frame's, by number
+        stretches = np.cumsum(~widened(voiced, GAP_REACH))  # each frame's, by number
         spoken = np.bincount(stretches, sure) >= LEAST_SURE_SHARE * np.bincount(stretches, likely)
         speech = likely & spoken[stretches]
         enough = speech.sum() > min(ENOUGH_FRAMES, LEAST_SHARE * voiced.sum())
         return Speech(powers, speech, likely & ~speech, audible) if enough else None
-
-
-def usual_power(powers: np.ndarray) -> float:
-    """Half of the energy lies in louder frames."""
-    ranked = np.sort(powers)
-    return float(ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)])
-
-
-def around(x: np.ndarray, reach: int) -> np.ndarray:
-    """(frames,) -> (frames, 2 * reach + 1): each with its neighbours, mirrored at the ends."""
-    return np.lib.stride_tricks.sliding_window_view(np.pad(x, reach, "reflect"), 2 * reach + 1)
 
 
 def _correlations(spectra: np.ndarray) -> np.ndarray:
