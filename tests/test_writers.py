@@ -32,6 +32,12 @@ WRITERS = {
     "enhance to a container": ("enhance in/noisy/a.wav -o out/a.mp3 --model taerband", "a.mp3"),
     "enhance a folder": ("enhance in/noisy -o out --overwrite --model taerband", "a.wav"),
     "enhance a data set": ("enhance in/train.csv -o out --overwrite --model taerband", "train.csv", "noisy/a.wav"),
+    "enhance to a table": ("enhance in/noisy -o cleaned --overwrite --model taerband --report out/r.csv", "r.csv"),
+    "enhance to a page": (
+        "enhance in/noisy -o cleaned --overwrite --model taerband --report out/r.html",
+        "r.html",
+        "r_files/0_after.wav",
+    ),
     "enhance_file": (lambda here: enhance_file(here / "in/noisy/a.wav", here / "out/a.flac", "taerband"), "a.flac"),
     "transcribe to JSON": ("transcribe in/noisy --json out/t.json --model taerband", "t.json"),
     "transcribe to subtitles": ("transcribe in/noisy --srt out --overwrite --model taerband", "a.srt"),

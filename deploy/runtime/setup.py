@@ -54,7 +54,7 @@ with TemporaryDirectory() as scratch:
         python_requires=full.python_requires,
         packages=find_packages(ROOT, include=["taer_brain*"]),
         package_dir={"taer_brain": f"{ROOT}/taer_brain"},
-        package_data={"taer_brain": ["py.typed", "weights/*/*"]},
+        package_data={"taer_brain": ["py.typed", "weights/*/*", "evaluation/report.html"]},
         include_package_data=False,
         ext_modules=full.ext_modules,
         install_requires=[requirements[name] for name in REQUIRED],

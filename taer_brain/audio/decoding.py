@@ -284,7 +284,8 @@ def skip_of(packet: Any) -> tuple[int, int]:
 
 
 def set_skip(packet: Any, at_start: int, at_end: int) -> None:
-    skip = av.packet.PacketSideData(av.packet.packet_sidedata_type_from_literal("skip_samples"), _SKIP.size)
+    kind = av.packet.packet_sidedata_type_from_literal("skip_samples")
+    skip = av.packet.PacketSideData(kind, _SKIP.size)  # type: ignore[call-arg]
     skip.update(_SKIP.pack(at_start, at_end))
     packet.set_sidedata(skip)
 

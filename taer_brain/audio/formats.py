@@ -12,6 +12,13 @@ class Format(NamedTuple):
     also: tuple[str, ...] = ()  # prefixes of the other codecs that sound may keep, coming from another format
 
 
+class Ceiling(NamedTuple):
+    """On the true peaks of a file as it is decoded."""
+
+    peak: float
+    exempt: tuple[tuple[float, float], ...] = ()  # stretches, in seconds
+
+
 # libsndfile writes these, and FFmpeg all others.
 UNCOMPRESSED = {
     **dict.fromkeys((".aif", ".aiff", ".aifc"), "AIFF"),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import soundfile as sf
 
-from taer_brain.audio.formats import CONTAINERS, LOSSLESS, UNCOMPRESSED, Format, check_extension
+from taer_brain.audio.formats import CONTAINERS, LOSSLESS, UNCOMPRESSED, Ceiling, Format, check_extension
 from taer_brain.audio.limiter import Limiter
 from taer_brain.audio.reading import PLAIN_SUBTYPES, Reader
 from taer_brain.audio.remux.carrying import carry_chunks, channel_mask, is_chunked, set_channel_mask
@@ -44,12 +44,12 @@ def write(
     like: Reader,
     channels: int,
     bit_rate: int | None = None,
-    true_peak: float | None = None,
+    ceiling: Ceiling | None = None,
     folders: Collection[Path] = (),
 ) -> None:
     """Write (samples, channels) blocks at the rate of `like`, in the format that the extension names.
 
-    `true_peak` is a ceiling that the blocks keep, and that the file must keep once it is decoded.
+    `ceiling` is one that the blocks keep, and that the file must keep once it is decoded.
     The file is no more readable than `like`, or than the `folders` in which that was found.
     """
     check_extension(path)
@@ -68,7 +68,7 @@ def write(
             limiter = Limiter(
                 like.header.rate, channels, _CEILING if form.codec.startswith(LOSSLESS) else _LOSSY_CEILING
             )
-            write_container(partial, path, form, _limited(blocks, path, limiter), like, channels, bit_rate, true_peak)
+            write_container(partial, path, form, _limited(blocks, path, limiter), like, channels, bit_rate, ceiling)
             complete = False
         else:
             complete = _write_uncompressed(partial, path, blocks, like, channels)

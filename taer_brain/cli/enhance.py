@@ -5,36 +5,40 @@ import re
 import sys
 import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
-from typing import NamedTuple
 
 from tqdm import tqdm
 
-from taer_brain.audio.formats import READ_ONLY, SOUND_EXTENSIONS, VIDEO_EXTENSIONS, check_extension
-from taer_brain.audio.reading import Reader, find_audio
+from taer_brain.audio.formats import check_extension
+from taer_brain.audio.reading import Reader
 from taer_brain.audio.writing import HIGHEST_BIT_RATE, LOWEST_BIT_RATE
 from taer_brain.cli.data_sets import DataSets
-from taer_brain.cli.options import add_data_folder, add_dereverb, add_encoding, add_model, count, recording_model
+from taer_brain.cli.options import (
+    add_data_folder,
+    add_dereverb,
+    add_encoding,
+    add_model,
+    count,
+    recording_model,
+    require_extension,
+)
+from taer_brain.cli.planning import Job, plan, writable
 from taer_brain.data.lists import is_list
 from taer_brain.engines.crew import Crew
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, describe
+from taer_brain.evaluation.cleaning_report import EXTENSIONS, Report, check_report, reporting
 from taer_brain.files import make_folder, protect_inputs
-from taer_brain.runtime.files import convert
+from taer_brain.runtime.changes import Changes, Excerpt
+from taer_brain.runtime.files import compare, convert
+from taer_brain.runtime.keeping import as_stretches, as_text, check_within
 from taer_brain.runtime.pipeline import CHANNEL_MODES, Options
+from taer_brain.text.writing import as_field
 
-
-class Job(NamedTuple):
-    source: Path
-    target: Path
-    folders: tuple[Path, ...] = ()  # from the source's own, up to the one that the user named
-
-    def make_folders(self) -> None:
-        """Each is as private as the one that it mirrors, and as those above that."""
-        for depth in reversed(range(len(self.folders))):
-            make_folder(self.target.parents[depth], self.folders[depth:])
+MOST_NAMED = 3  # files, and stretches of each, in the line on what was removed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,6 +49,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--loudness", type=float, metavar="LUFS", help="even out the talkers and set this loudness, such as -16"
     )
+    parser.add_argument(
+        "--keep", nargs="+", action="extend", metavar="FROM-TO", help="leave these as they are: 0:00-0:15 41:30-"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE", help="say what changed: a .json, .csv or .html file")
     parser.add_argument(
         "--channels",
         choices=CHANNEL_MODES,
@@ -76,8 +84,9 @@ def _bit_rate(text: str) -> int:
 
 
 def run(options: Namespace) -> None:
+    keep = as_stretches(options.keep and " ".join(options.keep))
     settings = Options(
-        options.channels, options.max_attenuation, options.reference, options.second_pass, options.loudness
+        options.channels, options.max_attenuation, options.reference, options.second_pass, options.loudness, keep
     )
     output = Path(options.output)
     named = len(options.inputs) == 1 and not (
@@ -85,7 +94,7 @@ def run(options: Namespace) -> None:
     )
     named = named and not is_list(options.inputs[0])
     unreadable: list[InputError] = []
-    data_sets = DataSets(options, _writable)
+    data_sets = DataSets(options, writable)
     if named:
         check_extension(output)
         jobs = [Job(options.inputs[0], output)]
@@ -93,18 +102,47 @@ def run(options: Namespace) -> None:
         jobs = plan(options.inputs, output, unreadable, data_sets)
     protect_inputs([job.target for job in jobs], [options.model, *(job.source for job in jobs)])
     # Only a file that the user named is replaced unasked.
-    todo = [job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job.target))]
+    todo = {job for job in jobs if named or options.overwrite or not os.path.exists(os.path.realpath(job.target))}
+    for job in jobs if keep else ():
+        if job in todo and (seconds := _seconds(job.source)) is not None:
+            check_within(keep, seconds, str(job.source))
     model = recording_model(options)
     settings.check(model)
-    protect_inputs([job.target for job in jobs], data_sets.check(settings.separate and model.channels == 1))
+    listed = data_sets.check(settings.separate and model.channels == 1)
+    protect_inputs([job.target for job in jobs], listed)
+    sources = list({*listed, *(place for job in jobs for place in (job.source, *job.folders))})
+    if options.report:
+        _check_report(options, sources, data_sets)
     if todo and not named:
         make_folder(output, [path for path in options.inputs if path.is_dir()])
-    failed = _work(todo, model, settings, options.jobs, options.bit_rate)
-    data_sets.write()
+    with reporting(options.report, sources) if options.report else nullcontext() as report:
+        results = _work([job for job in jobs if report or job in todo], todo, model, settings, options, report)
+        data_sets.write()
+    failed = [job.source for job, changes in results.items() if changes is None]
+    _name_removed([changes for changes in results.values() if changes and changes["removed"]])
     if not named:
-        _summarise(output, len(todo) - len(failed), len(jobs) - len(todo), [*unreadable, *failed])
+        done = sum(results[job] is not None for job in todo)
+        _summarise(output, done, len(jobs) - len(todo), [*unreadable, *failed])
     if failed or unreadable:
         sys.exit(1)
+
+
+def _check_report(options: Namespace, sources: Sequence[Path], data_sets: DataSets) -> None:
+    require_extension(options.report, *EXTENSIONS)
+    protect_inputs([options.report], [options.model])
+    check_report(options.report, sources)
+    if options.report.resolve() in [(copy.home / copy.source.name).resolve() for copy in data_sets.copies]:
+        raise InputError(f"{options.report} is where the cleaned data set's list goes; give the report another name")
+
+
+def _name_removed(files: Sequence[Changes]) -> None:
+    def first(names: list[str], rest: str) -> str:
+        return ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more{rest}" * (len(names) > MOST_NAMED)
+
+    places = [f"{as_field(own['input'])} ({first([as_text([s]) for s in own['removed']], '')})" for own in files]
+    if places:
+        remedy = "--keep leaves a stretch as it is, and --report lists them all"
+        print(f"sound as loud as the speech was removed from {first(places, ' files')}; {remedy}", file=sys.stderr)
 
 
 def _summarise(output: Path, done: int, kept: int, failed: Sequence[Path | InputError]) -> None:
@@ -117,86 +155,58 @@ def _summarise(output: Path, done: int, kept: int, failed: Sequence[Path | Input
     print("\n".join(lines), file=sys.stderr)
 
 
-def plan(inputs: Sequence[Path], output: Path, unreadable: list[InputError], data_sets: DataSets) -> list[Job]:
-    """Each input with its output. Several folders keep their own names under `output`.
-
-    What is wrong with a folder that cannot be read is added to `unreadable`.
-    """
-    if output.exists() and not output.is_dir():
-        raise InputError(f"{output} is a file, and several inputs need a folder; choose another output")
-    jobs: list[Job] = []
-    for path in inputs:
-        if is_list(path):
-            jobs += (Job(*own) for own in data_sets.of_list(path, output))
-            continue
-        if not path.is_dir():
-            jobs.append(Job(path, output / path.name))
-            continue
-        home = output / path.resolve().name if len(inputs) > 1 else output
-        # An output folder inside the input holds earlier results, not inputs.
-        inner = path.resolve() in output.resolve().parents
-        locked: list[InputError] = []
-        found = find_audio(path, None, locked.append)
-        unreadable += locked
-        everything = [f for f in found if not (inner and output.resolve() in f.resolve().parents)]
-        everything = data_sets.of_folder(path, home, everything)
-        files = [file for file in everything if file.suffix.lower() in SOUND_EXTENSIONS | VIDEO_EXTENSIONS]
-        if not (files or locked):
-            raise InputError(f"{path} holds no audio or video files; check the path")
-        if others := sorted(set(everything) - set(files)):
-            print(f"{len(others)} file(s) without an audio extension left out, such as {others[0]}", file=sys.stderr)
-        for name in (file.relative_to(path) for file in files):
-            jobs.append(Job(path / name, home / name, tuple(path / folder for folder in name.parents)))
-    jobs = list(dict.fromkeys(job._replace(target=_writable(job.target)) for job in jobs))
-    taken: dict[Path, Path] = {}
-    for source, target, _ in jobs:
-        if taken.setdefault(target, source) != source:
-            raise InputError(f"{taken[target]} and {source} would both become {target}; enhance them in two runs")
-    return jobs
-
-
-def _writable(target: Path) -> Path:
-    """A format that can only be read comes back as FLAC: a.amr as a.amr.flac."""
-    return target.with_name(f"{target.name}.flac") if target.suffix.lower() in READ_ONLY else target
-
-
-def _seconds(path: Path) -> float:
+def _seconds(path: Path) -> float | None:
     if not path.is_file():
-        return 0.0  # a pipe can be read only once
+        return None  # a pipe can be read only once
     try:
         with Reader(path) as reader:
             return reader.header.samples / reader.header.rate
     except (TaErError, OSError):
-        return 0.0  # reported when its turn comes
+        return None  # reported when its turn comes
 
 
-def _work(jobs: Sequence[Job], model: Model, settings: Options, threads: int, bit_rate: int | None) -> list[Path]:
-    """Returns the inputs that failed."""
+def _work(
+    jobs: Sequence[Job],
+    todo: Collection[Job],
+    model: Model,
+    settings: Options,
+    options: Namespace,
+    report: Report | None,
+) -> dict[Job, Changes | None]:
+    """Cleans those of `todo`, and only compares the others with their outputs. A job that failed gets None."""
     stop, making, shown = threading.Event(), threading.Lock(), sys.stderr.isatty()
-    total = sum(_seconds(job.source) for job in jobs) if shown else 0
+    total = sum(_seconds(job.source) or 0 for job in todo) if shown else 0
     layout = "{percentage:3.0f}%|{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
     bar = tqdm(total=total or None, bar_format=layout, disable=not shown, leave=False)
+    listening = report is not None and report.media is not None
 
     def progress(seconds: float) -> None:
         if stop.is_set():
             raise CancelledError
         bar.update(min(seconds, max(0, total - bar.n)))
 
-    def one(job: Job) -> bool:
-        try:
-            with making:
-                job.make_folders()
-            source, target, folders = job
-            crew = Crew(pool, threads)
-            convert(source, target, model, settings, bit_rate=bit_rate, progress=progress, crew=crew, folders=folders)
-        except (TaErError, OSError) as error:
-            tqdm.write(f"error: {describe(error) if isinstance(error, OSError) else error}", sys.stderr)
-            return False
-        return True
+    def clean(job: Job) -> tuple[Changes, Excerpt]:
+        with making:
+            job.make_folders()
+        how = {"bit_rate": options.bit_rate, "progress": progress, "crew": Crew(pool, options.jobs)}
+        return convert(job.source, job.target, model, settings, folders=job.folders, listening=listening, **how)
 
-    pool = ThreadPoolExecutor(threads)
+    def one(job: Job) -> Changes | None:
+        try:
+            changes, excerpt = clean(job) if job in todo else compare(job.source, job.target, settings, listening)
+        except (TaErError, OSError) as error:
+            message = describe(error) if isinstance(error, OSError) else str(error)
+            tqdm.write(f"error: {message}", sys.stderr)
+            if report:
+                report.failed[str(job.source)] = message
+            return None
+        if report:
+            report.add(changes, excerpt)
+        return changes
+
+    pool = ThreadPoolExecutor(options.jobs)
     try:
-        return [job.source for job, done in zip(jobs, pool.map(one, jobs), strict=True) if not done]
+        return dict(zip(jobs, pool.map(one, jobs), strict=True))
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

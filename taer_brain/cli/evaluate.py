@@ -67,7 +67,7 @@ def _check_outputs(options: Namespace, sources: Sequence[Path | None]) -> None:
     protect_inputs([options.json, options.csv, options.report], [options.asr_model])
     if options.report:
         require("--report", "matplotlib")
-        from taer_brain.evaluation.report import media_folder
+        from taer_brain.evaluation.page import media_folder
 
         protect_inputs([media_folder(options.report)], [path for path in sources if path and path.is_file()])
 

@@ -33,6 +33,7 @@ class Stage(ABC):
 class Model(ABC):
     """Weights, ready to run. It holds no signal's state, so streams and threads can share it."""
 
+    name = "the model"  # as the user gave it, once `load_model` has loaded it
     engine: str  # what runs it, in words
     channels: int
     causal: bool

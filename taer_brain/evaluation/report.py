@@ -2,26 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from html import escape
 from pathlib import Path
-from string import Template
 from typing import NamedTuple
-from urllib.parse import quote
 
 import numpy as np
 from tqdm import tqdm
 
 from taer_brain.audio.samples import write_samples
+from taer_brain.evaluation import page
 from taer_brain.evaluation.figures import Picture, save_thumbnails
 from taer_brain.evaluation.metrics import lower_is_better
 from taer_brain.evaluation.pairing import Match
 from taer_brain.evaluation.recordings import Recording, peak, pieces
 from taer_brain.evaluation.results import paired_test, statistics
 from taer_brain.evaluation.scoring import Scores
-from taer_brain.files import Name, atomic_folder, check_output_folder, write_text
+from taer_brain.files import Name
 from taer_brain.framing import RATE
 
-MARKER = ".taer-report"  # in a folder that we wrote
 ESTIMATE = "estimate"
 
 
@@ -30,13 +27,6 @@ class System(NamedTuple):
 
     rows: Sequence[Scores]
     matches: Sequence[Match]
-
-
-def media_folder(path: Path) -> Path:
-    """Where the report at `path` keeps its audio and pictures."""
-    folder = path.with_name(f"{path.stem}_files")
-    check_output_folder(folder, overwrite=(folder / MARKER).exists())
-    return folder
 
 
 def write_report(
@@ -49,44 +39,41 @@ def write_report(
 ) -> None:
     """`others`, such as the noisy input and a baseline, are played and scored beside the estimate."""
     systems = {**(others or {}), ESTIMATE: System(rows, matches)}
-    folder = media_folder(path)
-    address = quote(folder.name, errors="surrogateescape")
     sign = -1 if lower_is_better(metrics[0]) else 1
     first_values = [row.values.get(metrics[0]) for row in rows]
     ranked = sorted(
         range(len(rows)), key=lambda index: (first_values[index] is None, sign * (first_values[index] or 0))
     )
     # In the main thread, a signal could strike within one of libsndfile's calls back, which would swallow it.
-    with (
-        atomic_folder(folder, overwrite=True, listed=True, sources=sources) as partial,
-        ThreadPoolExecutor(1) as drawing,
-    ):
-        (partial / MARKER).touch()
+    with page.new_media(path, sources) as partial, ThreadPoolExecutor(1) as drawing:
         lines = []
         for number, index in enumerate(tqdm(ranked, "Drawing", leave=False, disable=None)):
             own_matches = {name: system.matches[index] for name, system in systems.items()}
             own_rows = {name: system.rows[index] for name, system in systems.items()}
-            media = drawing.submit(_media, own_matches, partial, number, address).result()
+            media = drawing.submit(_media, own_matches, partial, number, path).result()
             lines.append(_row(own_rows, metrics, media))
-        write_text(path, _page(systems, metrics, lines), overwrite=True, sources=sources)
+        order = "descending" if sign < 0 else "ascending"
+        heads = [page.sorting_head(name, order * (name == metrics[0])) for name in ("file", *metrics)]
+        heads += [f"<th>{name}</th>" for name in (*systems, "reference")]
+        page.write_page(path, "Enhancement scores", _summary(systems, metrics), heads, lines, sources)
 
 
-def _page(systems: Mapping[str, System], metrics: Sequence[str], lines: Sequence[str]) -> str:
+def _summary(systems: Mapping[str, System], metrics: Sequence[str]) -> str:
     rows = systems[ESTIMATE].rows
     means = [f"<tr><th>{name}</th>{_means(system.rows, metrics)}</tr>" for name, system in systems.items()]
     for name in [name for name in systems if name != ESTIMATE]:
         changes = "".join(_change(systems[name].rows, rows, metric) for metric in metrics)
         means.append(f"<tr><th>{ESTIMATE} &minus; {name}</th>{changes}</tr>")
-    first_order = ' aria-sort="{}"'.format("descending" if lower_is_better(metrics[0]) else "ascending")
-    heads = [f"<th{first_order * (name == metrics[0])}><button>{name}</button></th>" for name in ("file", *metrics)]
-    heads += [f"<th>{name}</th>" for name in (*systems, "reference")]
-    return Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
-        count=len(rows),
-        skipped=sum(bool(row.skipped) for row in rows),
-        metrics="".join(f"<th>{name}</th>" for name in metrics),
-        means="\n".join(means),
-        heads="".join(heads),
-        rows="\n".join(lines),
+    names, skipped = "".join(f"<th>{name}</th>" for name in metrics), sum(bool(row.skipped) for row in rows)
+    return "\n".join(
+        [
+            f"<p>{len(rows)} file(s), {skipped} of them not scored in full. Means with 95 % intervals:</p>",
+            f"<table>\n<tr><td></td>{names}</tr>",
+            *means,
+            "</table>",
+            "<p>The worst files come first. Click a heading to sort. Spectrograms reach 8 kHz, and those of a row "
+            "share one scale.</p>",
+        ]
     )
 
 
@@ -112,7 +99,7 @@ def _change(before: Sequence[Scores], after: Sequence[Scores], metric: str) -> s
     return f"<td>{test['difference']:+.3f}<small>{low:+.3f} to {high:+.3f}, p = {test['p_two_sided']:.2g}</small></td>"
 
 
-def _media(matches: Mapping[str, Match], folder: Path, number: int, address: str) -> str:
+def _media(matches: Mapping[str, Match], folder: Path, number: int, path: Path) -> str:
     items = {name: match.load() for name, match in matches.items()}
     signals: dict[str, Recording | None] = {name: item.estimate for name, item in items.items()}
     signals["reference"] = items[ESTIMATE].reference
@@ -124,8 +111,7 @@ def _media(matches: Mapping[str, Match], folder: Path, number: int, address: str
             write_samples(file, file, (piece / scale for piece in pieces(x)), RATE, 1, ("FLAC", "PCM_16"))
         save_thumbnails({folder / f"{number}_{kind}.jpg": Picture.of(x) for kind, x in playable.items()})
     return "".join(
-        f'<td><img loading="lazy" alt="Spectrogram of the {kind}" src="{address}/{number}_{kind}.jpg">'
-        f'<audio controls preload="none" aria-label="{kind}" src="{address}/{number}_{kind}.flac"></audio></td>'
+        page.player_cell(path, kind, f"{number}_{kind}.flac", f"{number}_{kind}.jpg")
         if kind in playable
         else "<td></td>"
         for kind in signals
@@ -139,11 +125,9 @@ def _row(rows: Mapping[str, Scores], metrics: Sequence[str], media: str) -> str:
     notes += [f"Skipped: {reason}" for reason in dict.fromkeys(row.skipped.values())]
     for system, other in others.items():
         notes += [f"Skipped for {system}: {reason}" for reason in dict.fromkeys(other.skipped.values())]
-    remarks = "".join(f"<small>{escape(note)}</small>" for note in notes)
-    cells = [f'<td data-value="{escape(row.id)}">{escape(row.id)}{remarks}</td>']
+    cells = [page.name_cell(row.id, notes)]
     for metric in metrics:
         theirs = {name: other.values[metric] for name, other in others.items() if metric in other.values}
         beside = "".join(f"<small>{name}&nbsp;{value:.3f}</small>" for name, value in theirs.items())
-        value = row.values.get(metric)
-        cells.append(f"<td>-{beside}</td>" if value is None else f'<td data-value="{value}">{value:.3f}{beside}</td>')
-    return f"<tr>{''.join(cells)}{media}</tr>"
+        cells.append(page.number_cell(row.values.get(metric), ".3f", beside))
+    return "".join(cells) + media

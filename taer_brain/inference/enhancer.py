@@ -20,6 +20,7 @@ from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.models.taylor import TaylorNet, check_lengths, sample_mask
 from taer_brain.runtime.files import convert
+from taer_brain.runtime.keeping import Keep, as_stretches
 from taer_brain.runtime.mending import LARGEST_SAMPLE
 from taer_brain.runtime.pipeline import Options, as_samples
 from taer_brain.runtime.signals import enhance
@@ -137,12 +138,13 @@ class TaErEnhancer(Pretrained):
         reference: int = 0,
         second_pass: bool = False,
         loudness: float | None = None,
+        keep: Keep = None,
         savedir: object = None,
     ) -> Tensor:
         """Returns (samples,) or (samples, channels), at the file's own rate. See `taer_brain.runtime.enhance`."""
         blocks: list[np.ndarray] = []
         target = None if output_filename is None else Path(output_filename)
-        options = Options(channels, max_attenuation, reference, second_pass, loudness)
+        options = Options(channels, max_attenuation, reference, second_pass, loudness, as_stretches(keep))
         convert(filename, target, Eager(self.mods.enhance_model, order), options, lambda block, _: blocks.append(block))
         return torch.from_numpy(np.concatenate(blocks)).squeeze(1)
 

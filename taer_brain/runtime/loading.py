@@ -1,5 +1,6 @@
 """A model's name, folder, Hub id or exported file to something that runs."""
 
+import os
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,7 +35,9 @@ def load_model(
     if path.parent == SHIPPED:
         return _shipped(path.name, order, threads, core() is not None)
     if path.is_dir():
-        return engine_for(_torch_model(path, trust), order, threads)
+        model = engine_for(_torch_model(path, trust), order, threads)
+        model.name = os.fspath(source or path)
+        return model
     if path.suffix == ".taer":
         return Native(path.read_bytes(), order, str(path))
     from taer_brain.engines.graph import Graph  # ONNX Runtime is slow to import, and the core does without
@@ -90,7 +93,7 @@ def _shipped(name: str, order: int | None, threads: int, native: bool) -> Model:
         from taer_brain.engines.eager import Eager
 
         model = Eager(in_torch, order)
-    model.is_dry = name in DRY_FORMS.values()
+    model.name, model.is_dry = name, name in DRY_FORMS.values()
     # All streams that arrive in a process by pickle then share one copy.
     model.reload = _shipped, (name, order, threads, native)
     return model

@@ -17,6 +17,7 @@ from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.channels import Each, Linked, Mixed, fastest_link
 from taer_brain.runtime.following import Followed, Weights
+from taer_brain.runtime.keeping import Keeper, Stretch, set_aside
 from taer_brain.runtime.limit import Limited
 from taer_brain.runtime.live_array import listening_order, live_array
 from taer_brain.runtime.loading import load_model
@@ -31,6 +32,7 @@ MOST_METERED_CHANNELS = 8  # loudness is defined for layouts of loudspeakers
 CHANNEL_MODES = ("linked", "each", "mix", "beamform")
 
 Progress = Callable[[float], None]  # is told of each further stretch of input that is done, in seconds
+Observe = Callable[[np.ndarray, np.ndarray, np.ndarray], None]  # see `Observer.add`
 
 
 def unwatched(seconds: float) -> None:
@@ -44,6 +46,7 @@ class Options:
     reference: int = 0
     second_pass: bool = False
     loudness: float | None = None  # LUFS
+    keep: tuple[Stretch, ...] = ()
 
     def __post_init__(self) -> None:
         if self.channels not in CHANNEL_MODES:
@@ -152,7 +155,7 @@ class Pipeline(Stage):
         self.mend, self.warned = Mender(live), False
         self.separate = options.separate and model.channels == 1
         self.outputs = channels if self.separate else 1
-        self.rate, self.loudness, self.helper = rate, options.loudness, helper
+        self.rate, self.loudness, self.keep, self.helper = rate, options.loudness, options.keep, helper
         if self.loudness is not None and self.outputs > MOST_METERED_CHANNELS:
             raise InputError(
                 f"there are {channels} channels, and a loudness can be set for at most {MOST_METERED_CHANNELS}; "
@@ -206,22 +209,35 @@ class Pipeline(Stage):
         progress: Progress = unwatched,
         layout: str | None = None,
         lossy: bool = False,
+        observe: Observe = lambda given, voice, cleaned: None,
     ) -> Iterator[np.ndarray]:
         """A whole signal, in blocks. Setting its loudness takes further passes, over a copy in a new `spool`.
 
         `layout` is FFmpeg's name for the output's channels, by which they count towards the loudness.
         `lossy` leaves room above the peaks for a codec's error.
         """
+        keeper = Keeper(self.keep, self.rate)
         if self.loudness is None:
-            yield from self._cleaned(blocks, progress)
+            for y in self._cleaned(blocks, progress):
+                yield self._with_kept(y, keeper.advance(len(y)), observe)
             return
         from taer_brain.runtime.loudness import Finisher  # FFmpeg is slow to import
 
-        with spool() as file:
+        with spool() as file, spool() as kept:
             finisher = Finisher(self.rate, self.outputs, layout, self.helper(), file, partial(progress, 0))
             for y in self._cleaned(blocks, progress):
-                finisher.add(*self.limit.latest, y)
-            yield from finisher.finish(self.loudness, self.name, lossy)
+                parts, share = (*self.limit.latest, y), keeper.advance(len(y))
+                self._with_kept(y, share, observe)
+                if share is not None:
+                    set_aside(parts[0], share, kept)
+                finisher.add(*(part if share is None else (1 - share) * part for part in parts))
+            yield from keeper.restored(finisher.finish(self.loudness, self.name, lossy), kept)
+
+    def _with_kept(self, y: np.ndarray, share: np.ndarray | None, observe: Observe) -> np.ndarray:
+        given, voice = self.limit.latest
+        y = y if share is None else (1 - share) * y + share * given
+        observe(given, voice, y)
+        return y
 
     def _cleaned(self, blocks: Iterable[np.ndarray], progress: Progress) -> Iterator[np.ndarray]:
         for block in blocks:

@@ -8,6 +8,7 @@ from taer_brain.audio.reading import BLOCK_SAMPLES
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
+from taer_brain.runtime.keeping import Keep, as_stretches, check_within
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rate
 from taer_brain.runtime.resampling import Resampler
@@ -28,6 +29,7 @@ def enhance(
     second_pass: bool = False,
     loudness: float | None = None,
     dereverb: bool = False,
+    keep: Keep = None,
 ) -> np.ndarray:
     """(samples,) or (samples, channels) -> float32 of the same rate and length.
 
@@ -35,9 +37,11 @@ def enhance(
     "mix" and "beamform" give (samples,), as an array model does. `reference` and `second_pass` belong to "beamform".
     `loudness`, in LUFS, also evens out the talkers and keeps true peaks under -1 dBTP.
     `dereverb` also takes out the room's echo, by choosing the model for that.
+    `keep` names stretches that stay as they are: "0:00-0:15 41:30-", or in seconds [(0, 15), (2490, None)].
     """
-    options = Options(channels, max_attenuation, reference, second_pass, loudness)
+    options = Options(channels, max_attenuation, reference, second_pass, loudness, as_stretches(keep))
     x = as_samples(audio)
+    check_within(options.keep, len(x) / check_rate(rate), "the audio")
     columns = x[:, None] if x.ndim == 1 else x
     pipeline = Pipeline(as_model(or_default(model, channels, dereverb), order), rate, columns.shape[1], options)
     blocks = (columns[start : start + BLOCK_SAMPLES] for start in range(0, len(x), BLOCK_SAMPLES))

@@ -10,6 +10,7 @@ import pytest
 import soundfile as sf
 
 from taer_brain.audio import writing
+from taer_brain.audio.formats import Ceiling
 from taer_brain.audio.reading import Reader, resample
 from taer_brain.runtime import enhance_file
 from tests.meters import true_peak_db
@@ -98,8 +99,8 @@ def test_sound_is_turned_down_only_round_a_peak_that_the_codec_lifts(tmp_path):
     x = hiss(48000, 1) / 2
     x[30000:34000] = 0.79 * np.sign(np.sin(np.arange(4000) / 9))[:, None]
     with Reader(write(tmp_path / "in.wav", x)) as reader:
-        for name, ceiling in (("free.mp3", None), ("held.mp3", 0.8)):
-            writing.write(tmp_path / name, [x], reader, 1, true_peak=ceiling)
+        for name, ceiling in (("free.mp3", None), ("held.mp3", Ceiling(0.8))):
+            writing.write(tmp_path / name, [x], reader, 1, ceiling=ceiling)
     free, held = (decoded(tmp_path / name)[0] for name in ("free.mp3", "held.mp3"))
     assert np.abs(free).max() > 0.85 and 0.6 < np.abs(held).max() < 0.8
     assert held[:24000].std() == pytest.approx(free[:24000].std(), rel=0.01)

@@ -12,7 +12,7 @@ import av
 import numpy as np
 
 from taer_brain.audio.decoding import Track, set_skip, skip_of
-from taer_brain.audio.formats import VIDEO_EXTENSIONS, Format
+from taer_brain.audio.formats import VIDEO_EXTENSIONS, Ceiling, Format
 from taer_brain.audio.peaks import encode_under
 from taer_brain.audio.reading import Reader
 from taer_brain.audio.remux.carrying import add_flac_pictures, carry_flac_blocks, carry_id3
@@ -44,7 +44,7 @@ def write_container(
     like: Reader,
     channels: int,
     bit_rate: int | None,
-    true_peak: float | None,
+    ceiling: Ceiling | None,
 ) -> None:
     own, remarks = like.track if like.has_track else None, list[str]()
 
@@ -56,9 +56,9 @@ def write_container(
 
     try:
         encoding = choose_encoding(path, form, like, channels, bit_rate)
-        if true_peak is None or (encoding.codec not in LOSSY and encoding.rate == like.header.rate):
+        if ceiling is None or (encoding.codec not in LOSSY and encoding.rate == like.header.rate):
             encode(blocks)
-        elif (peak := encode_under(true_peak, encode, partial, blocks, like.header.rate, channels)) > true_peak:
+        elif (peak := encode_under(ceiling, encode, partial, blocks, like.header.rate, channels)) > ceiling.peak:
             remarks.append(f"{path} peaks at {20 * np.log10(peak):+.1f} dBTP; give it a higher bit rate")
     except (OSError, InputError):
         raise
