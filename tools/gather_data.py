@@ -80,7 +80,7 @@ def fold_split(clip: Path) -> str:
 
 def write_events(esc50: Path, folder: Path) -> None:
     """The clips of ESC-50 whose source recording is CC0 or CC BY, at 16 kHz and without their padding."""
-    licences = (esc50 / "LICENSE").read_text(encoding="utf-8")
+    licences = (esc50 / "LICENSE").read_text(encoding="latin-1")
     free = set(re.findall(r"^- \[([\w-]+)\.ogg\].*\[(?:CC0|CC-BY)\]$", licences, re.MULTILINE))
     for row in csv.DictReader((esc50 / "meta/esc50.csv").read_text(encoding="utf-8").splitlines()):
         if (name := row["filename"].rpartition("-")[0]) in free:
