@@ -38,6 +38,8 @@ FEATURES = {
     "taerlite": Feature({"model": "taerlite"}),
     "Order 0": Feature({"order": 0}),
     "Without echo": Feature({"dereverb": True}),
+    "taerband at 40 ms": Feature({"model": "taerband", "order": 4}),
+    "The nearest voice": Feature({"focus": True}),
     "An attenuation limit": Feature({"max_attenuation": 12}),
     "A loudness": Feature({"loudness": -16}),
     "Stereo, linked": Feature({"channels": "linked"}, channels=2),
@@ -66,7 +68,9 @@ def times(feature: Feature, source: Path, target: Path) -> Iterator[float | None
 
     def through_enhancer() -> None:
         rest = dict(options)
-        model = or_default(rest.pop("model", None), rest.get("channels"), rest.pop("dereverb", False))
+        model = or_default(
+            rest.pop("model", None), rest.get("channels"), rest.pop("dereverb", False), rest.pop("focus", False)
+        )
         TaErEnhancer.from_hparams(model).enhance_file(source, target, **rest)
 
     def through_front_end() -> None:

@@ -85,7 +85,7 @@ def main() -> None:
     for name, pairs in ({"0 to 15 dB": mixed} | conditions(utterances, noise, mixed)).items():
         row(name, pairs, np.asarray, ours)
     print("\n| On the first row's input | After |\n|---|---|")
-    for order in range(model.order):
+    for order in sorted({*range(model.late_order or model.order), model.late_order or model.order} - {model.order}):
         row(f"Order {order}", mixed, partial(enhance, model=load_model(options.model, order=order)))
     if options.peers:
         row("UL-UNAS", mixed, Peer("UL-UNAS", options.peers).enhance)

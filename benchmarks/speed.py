@@ -11,7 +11,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import soundfile as sf
@@ -23,7 +23,7 @@ from taer_brain.engines.graph import Graph
 from taer_brain.engines.native import Native, NativeSteps, core
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime import Stream, load_model, process_streams
-from taer_brain.storage.sources import DEFAULT_MODEL, SHIPPED, graph_file
+from taer_brain.storage.sources import DEFAULT_MODEL, FOCUS_MODEL, SHIPPED, graph_file
 
 ROUNDS, BLOCKS, MANY = 11, 100, 50
 FULL_HOP = 3 * HOP
@@ -88,6 +88,8 @@ def our_cases(x: np.ndarray) -> dict[str, Live]:
     model, found = load_model(), {}
     for order in range(model.order, -1, -1):
         found[f"Stream, order {order}"] = Live(Stream(order=order).process, HOP, 0.01)
+    found["Stream, 40 ms"] = Live(Stream(latency=0.04).process, HOP, 0.01)
+    found["Stream, focus"] = Live(Stream(focus=True).process, HOP, 0.01)
     found["Stream, 48 kHz"] = Live(Stream(48000).process, FULL_HOP, 0.01)
     found["Stream, 48 kHz, stereo"] = Live(Stream(48000).process, FULL_HOP, 0.01, 2)
     found["Stream, 8 kHz"] = Live(Stream(8000).process, HOP // 2, 0.01)
@@ -96,6 +98,8 @@ def our_cases(x: np.ndarray) -> dict[str, Live]:
     found["Stream, on ONNX Runtime"] = Live(Stream(model=graph).process, HOP, 0.01)
     if isinstance(model, Native):
         found["The C call alone"] = Live(the_call_alone(NativeSteps(model, RATE)), HOP, 0.01)
+        for name, late in (("40 ms", load_model(latency=0.04)), ("focus", load_model(FOCUS_MODEL))):
+            found[f"The C call alone, {name}"] = Live(the_call_alone(NativeSteps(cast(Native, late), RATE)), HOP, 0.01)
         found["The C call alone, 48 kHz"] = Live(the_call_alone(NativeSteps(model, 48000)), FULL_HOP, 0.01)
         # By now the running sums would be denormal numbers, if the core let them.
         muted = NativeSteps(model, 48000)

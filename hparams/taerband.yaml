@@ -17,6 +17,8 @@ usual:
     level_weight: 0.0
     full_band: False
     detect_speech: False
+    late_order: False
+    nearest: False
     both_ways: False
     look_ahead: 0
     beams: 0
@@ -31,6 +33,8 @@ taps: 2  # frames that each order's filter weighs
 filter_and_sum: False  # complex weights per microphone and bin in the zero-order term
 full_band: !ref <usual[full_band]>  # gains above 8 kHz. Until `--calls --sample_rate 48000` trains them, they follow the band below
 detect_speech: !ref <usual[detect_speech]>  # a speech probability per frame
+late_order: !ref <usual[late_order]>  # one more order, which looks 20 ms ahead
+nearest: !ref <usual[nearest]>  # a memory of the loudest voice, to train with others_share
 both_ways: !ref <usual[both_ways]>  # a second series, backward in time; the model then no longer streams
 look_ahead: !ref <usual[look_ahead]>  # blocks in a last correction that looks both ways; likewise
 beams: !ref <usual[beams]>  # spatial filters that it steers in turn and hears an array through; likewise
@@ -45,6 +49,8 @@ model: !new:taer_brain.models.TaErBand
     filter_and_sum: !ref <filter_and_sum>
     full_band: !ref <full_band>
     detect_speech: !ref <detect_speech>
+    late_order: !ref <late_order>
+    nearest: !ref <nearest>
     both_ways: !ref <both_ways>
     look_ahead: !ref <look_ahead>
     beams: !ref <beams>

@@ -9,6 +9,8 @@ endif()
 
 set(TAER_WEIGHTS "${PROJECT_SOURCE_DIR}/../taer_brain/weights/taerband/weights.taer"
     CACHE FILEPATH "The weights to build in. Empty for none, and so for no plug-in")
+set(TAER_FOCUS_WEIGHTS "${PROJECT_SOURCE_DIR}/../taer_brain/weights/taerband-focus/weights.taer"
+    CACHE FILEPATH "Those that keep the nearest voice, to build in beside them. Empty for none")
 option(TAER_TESTS "Build the programs of tests/native, and take warnings as errors" OFF)
 
 set(CMAKE_C_STANDARD 11)
@@ -29,17 +31,23 @@ file(GLOB sources CONFIGURE_DEPENDS src/*.c)
 add_library(taer_objects OBJECT ${sources})
 target_include_directories(taer_objects PRIVATE include)
 
-if(TAER_WEIGHTS)
-    if(NOT EXISTS "${TAER_WEIGHTS}")
-        message(FATAL_ERROR "There is no ${TAER_WEIGHTS}. Set -DTAER_WEIGHTS to a file from `taer export`, or to nothing")
+function(taer_build_in setting name definition)
+    if(NOT ${setting})
+        return()
+    elseif(NOT EXISTS "${${setting}}")
+        message(FATAL_ERROR "There is no ${${setting}}. Set -D${setting} to a file from `taer export`, or to nothing")
     endif()
     add_custom_command(
-        OUTPUT weights.c
-        COMMAND "${CMAKE_COMMAND}" "-DWEIGHTS=${TAER_WEIGHTS}" -P "${PROJECT_SOURCE_DIR}/embed.cmake"
-        DEPENDS "${TAER_WEIGHTS}" embed.cmake
+        OUTPUT ${name}.c
+        COMMAND "${CMAKE_COMMAND}" "-DWEIGHTS=${${setting}}" -DNAME=${name} -P "${PROJECT_SOURCE_DIR}/embed.cmake"
+        DEPENDS "${${setting}}" embed.cmake
         VERBATIM)
-    target_sources(taer_objects PRIVATE weights.c)
-    target_compile_definitions(taer_objects PRIVATE TAER_BUILT_IN)
+    target_sources(taer_objects PRIVATE ${name}.c)
+    target_compile_definitions(taer_objects PRIVATE ${definition})
+endfunction()
+taer_build_in(TAER_WEIGHTS weights TAER_BUILT_IN)
+if(TAER_WEIGHTS)
+    taer_build_in(TAER_FOCUS_WEIGHTS focus_weights TAER_BUILT_IN_FOCUS)
 endif()
 
 foreach(kind SHARED STATIC)

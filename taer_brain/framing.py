@@ -11,3 +11,4 @@ FULL_BAND_RATES = (16000, 24000, 32000, 44100, 48000)
 FULL_BINS = max(FULL_BAND_RATES) // FRAMES_PER_SECOND + 1
 # What a model that looks ahead sees of a long file at a time.
 WINDOW_SECONDS, OVERLAP_SECONDS = 12.0, 2.0
+LATE_HOPS = 2  # that a late order waits for

@@ -44,6 +44,9 @@ class Loop:
     def segment(self, rng, samples):
         return np.resize(self.piece(rng, samples), samples)
 
+    def talker(self, rng):
+        return self
+
 
 def distant(turns, seed=0, microphones=None):
     """A hard room's recording of the turns, in B-format or by spaced microphones, and its target."""

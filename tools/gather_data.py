@@ -30,6 +30,7 @@ LIBRISPEECH = (
     "AUDIO_PYTORCH/LibriSpeech/dev-clean",
     "Resemblyzer/audio_data/librispeech_train-clean-100",
 )
+COMMON_VOICE = "rsample-100-cv-corpus-6.1-2020-12-11"
 FULL_BAND = ("dataset-voice-kathleen/data", "dataset-voice-nathalie/verified")
 OTHER_LANGUAGES = ("dataset-voice-kerstin/verified", "dataset-voice-flemishguy/wavs")
 # Laughter is kept, like speech. These are too close to it, or to a held note, to be taught as noise.
@@ -70,6 +71,16 @@ def speech(checkouts: Path) -> Placed:
         for folder in folders:
             for file in audio_in(checkouts / folder):
                 yield file, f"speech/train/{kind}/{Path(folder).parent}/{file.name}"
+
+
+def common_voice(checkouts: Path) -> Placed:
+    """A folder for each speaker."""
+    for table in sorted((checkouts / COMMON_VOICE).glob("*/validated.tsv")):
+        for row in csv.DictReader(
+            table.read_text(encoding="utf-8").split("\n"), delimiter="\t", quoting=csv.QUOTE_NONE
+        ):
+            if (file := table.parent / "clips" / row["path"]).is_file():
+                yield file, f"speech/train/common_voice/{row['client_id'][:12]}/{file.name}"
 
 
 def fold_split(clip: Path) -> str:
@@ -146,8 +157,9 @@ def main() -> None:
         sys.exit(__doc__)
     output, checkouts = map(Path, sys.argv[1:])
     write_events(checkouts / "ESC-50", checkouts / "events")
-    for file, place in [*speech(checkouts), *events(checkouts), *scenes(checkouts), *music(checkouts)]:
-        link(file, output / place)
+    for source in (speech, common_voice, events, scenes, music):
+        for file, place in source(checkouts):
+            link(file, output / place)
     for keyboard in sorted((checkouts / "kbsim/src/assets/audio").iterdir()):
         write_typing(keyboard, output)
 

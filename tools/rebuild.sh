@@ -25,6 +25,7 @@ rhasspy/dataset-voice-kerstin f73127135cf80d6ef52aef6af58c49774f4fd625
 rhasspy/dataset-voice-nathalie 3b3e91f39d13e2e681d8937575efb9bd3b3d8f5c
 rhasspy/dataset-voice-flemishguy 2576e9c8e5b6eec92e45010b5ede87c4f836f21e
 Sakshee5/alphanumeric-audio-dataset 6c9a38ed7e590a45410fdc33a548005a30f03552
+omnilingo/rsample-100-cv-corpus-6.1-2020-12-11 6785f863fec9770151abfe50a5e3e3787fd20ba2
 karolpiczak/ESC-50 f2fd956acf66ebd9ac7e2110711aa78dd684d042
 karolpiczak/ESC-10 553c8f1743b9dba6b282e1323c3ca8fa76923448
 tannerhelland/free-music f6bfe16f49feab2181075ab86b13b24740592aa6

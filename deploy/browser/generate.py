@@ -18,7 +18,7 @@ PAGE_RATE = 48000  # the full band, and the rate of most sound cards
 
 def write_model() -> None:
     shutil.copyfile(SHIPPED / DEFAULT_MODEL / CORE_FILE, GENERATED / CORE_FILE)
-    (GENERATED / "model.json").write_text(json.dumps({"order": load_model().order, "rate": PAGE_RATE}))
+    (GENERATED / "model.json").write_text(json.dumps({"order": load_model(latency=0.04).order, "rate": PAGE_RATE}))
 
 
 def write_example() -> None:

@@ -32,7 +32,9 @@ typedef enum {
     TAER_LOOKS_AHEAD,
 } taer_status;
 
-enum { TAER_ALL_ORDERS = -1, TAER_MOST_CHANNELS = 64 };
+/* TAER_LATE_ORDER adds the order that looks ahead, which cleans better and is 20 ms later.
+ * TAER_ALL_ORDERS goes without it, except in a model that keeps the nearest voice. */
+enum { TAER_ALL_ORDERS = -1, TAER_LATE_ORDER = -2, TAER_MOST_CHANNELS = 64 };
 
 /* The cause and the remedy, in English. */
 const char *taer_status_text(taer_status status);
@@ -40,11 +42,12 @@ const char *taer_status_text(taer_status status);
 /* Load the weights that were built in, a file that `taer export` wrote, or a copy of such a file's bytes.
  * On failure, `*model` is NULL. Free a model after its streams. */
 taer_status taer_model_built_in(taer_model **model);
+taer_status taer_model_built_in_focus(taer_model **model); /* keeps only the nearest voice */
 taer_status taer_model_from_file(const char *path, taer_model **model);
 taer_status taer_model_from_bytes(const void *bytes, size_t size, taer_model **model);
 void taer_model_free(taer_model *model);
 
-/* The highest order of its series. */
+/* The highest order of its series that does not look ahead. */
 int taer_model_order(const taer_model *model);
 
 /* The instructions that it runs on: "avx512", "avx2", "neon" or "portable". */
@@ -62,7 +65,8 @@ void taer_stream_free(taer_stream *stream);
  * NaN and infinite samples are taken as zero. */
 void taer_process(taer_stream *stream, const float *in, float *out, size_t length);
 
-/* The delay of `taer_process` in samples: 20 ms, but 28 ms at 8 kHz, where it resamples. */
+/* The delay of `taer_process` in samples: 20 ms, 8 ms more at 8 kHz, where it resamples,
+ * and 20 ms more with the late order. */
 int taer_delay(const taer_stream *stream);
 
 /* Start a new signal. The limit stays. */
@@ -75,7 +79,7 @@ taer_status taer_set_max_attenuation(taer_stream *stream, float decibels);
 /* Of the latest frame, from 0 to 1, in the channel where it is highest. -1 if the model has no detector. */
 float taer_speech_probability(const taer_stream *stream);
 
-/* For hosts that already work in hops of 10 ms: `taer_process` on whole hops, with half the delay.
+/* For hosts that already work in hops of 10 ms: `taer_process` on whole hops, and 10 ms sooner.
  * Use one of the two for a signal. At 8 kHz they are the same, and have the whole delay. */
 void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t hops);
 

@@ -1,4 +1,4 @@
-/* The built-in model as the LADSPA plug-ins taer_mono and taer_stereo. */
+/* The built-in models as LADSPA plug-ins. A host reads the latency once, so each latency has a plug-in of its own. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,6 +9,9 @@
 /* After the controls come an input and an output for each channel. */
 enum { LIMIT, LATENCY, SPEECH, CONTROLS, MOST_PORTS = CONTROLS + 4 };
 enum { NO_LIMIT = 100, BLOCK = 256 };
+/* Each kind has two ids, for mono and stereo. They are not registered, so hosts should go by the labels. */
+enum { FIRST_ID = 0x7ae101 };
+enum { PROMPT, LATE, FOCUS, KIND_COUNT };
 
 struct plugin {
     taer_model *model;
@@ -29,9 +32,9 @@ static void *instantiate(const struct descriptor *descriptor, unsigned long rate
     struct plugin *plugin = calloc(1, sizeof *plugin);
     if (!plugin) return NULL;
     plugin->channels = (int)(descriptor->port_count - CONTROLS) / 2;
-    taer_status status = taer_model_built_in(&plugin->model);
-    if (!status)
-        status = taer_stream_create(plugin->model, (int)rate, plugin->channels, TAER_ALL_ORDERS, &plugin->stream);
+    const int kind = (int)(descriptor->id - FIRST_ID) / 2, order = kind == LATE ? TAER_LATE_ORDER : TAER_ALL_ORDERS;
+    taer_status status = (kind == FOCUS ? taer_model_built_in_focus : taer_model_built_in)(&plugin->model);
+    if (!status) status = taer_stream_create(plugin->model, (int)rate, plugin->channels, order, &plugin->stream);
     if (!status) return plugin;
     /* LADSPA has no way to tell the host why. */
     fprintf(stderr, "%s cannot start at %lu Hz: %s\n", descriptor->label, rate, taer_status_text(status));
@@ -84,7 +87,6 @@ static const struct range RANGES[MOST_PORTS] = {
 static const char *const MONO_NAMES[] = {CONTROL_NAMES, "In", "Out"};
 static const char *const STEREO_NAMES[] = {CONTROL_NAMES, "In L", "Out L", "In R", "Out R"};
 
-/* The ids are not registered, so hosts should go by the labels. */
 #define DESCRIPTOR(ID, LABEL, NAME, PORTS)                                                                             \
     {                                                                                                                  \
         .id = ID, .label = LABEL, .properties = HARD_REAL_TIME, .name = NAME, .maker = "taer-brain",                   \
@@ -95,8 +97,12 @@ static const char *const STEREO_NAMES[] = {CONTROL_NAMES, "In L", "Out L", "In R
 
 const struct descriptor *ladspa_descriptor(unsigned long index) {
     static const struct descriptor descriptors[] = {
-        DESCRIPTOR(0x7ae101, "taer_mono", "TaEr noise removal (mono)", MONO_NAMES),
-        DESCRIPTOR(0x7ae102, "taer_stereo", "TaEr noise removal (stereo)", STEREO_NAMES),
+        DESCRIPTOR(FIRST_ID, "taer_mono", "TaEr noise removal (mono)", MONO_NAMES),
+        DESCRIPTOR(FIRST_ID + 1, "taer_stereo", "TaEr noise removal (stereo)", STEREO_NAMES),
+        DESCRIPTOR(FIRST_ID + 2 * LATE, "taer_40ms_mono", "TaEr noise removal, 40 ms (mono)", MONO_NAMES),
+        DESCRIPTOR(FIRST_ID + 2 * LATE + 1, "taer_40ms_stereo", "TaEr noise removal, 40 ms (stereo)", STEREO_NAMES),
+        DESCRIPTOR(FIRST_ID + 2 * FOCUS, "taer_focus_mono", "TaEr nearest voice (mono)", MONO_NAMES),
+        DESCRIPTOR(FIRST_ID + 2 * FOCUS + 1, "taer_focus_stereo", "TaEr nearest voice (stereo)", STEREO_NAMES),
     };
-    return index < 2 ? &descriptors[index] : NULL;
+    return index < 2 * KIND_COUNT ? &descriptors[index] : NULL;
 }

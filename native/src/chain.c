@@ -13,8 +13,11 @@ taer_status taer_chain_open(struct chain *chain, const taer_model *model, int ra
         if (model->fouriers[i].hop * HOPS_PER_SECOND == rate) chain->fourier = &model->fouriers[i];
     if (!chain->fourier) return TAER_BAD_RATE;
     if (channels < 1 || channels > TAER_MOST_CHANNELS) return TAER_BAD_CHANNELS;
-    if (order < TAER_ALL_ORDERS || order > model->order) return TAER_BAD_ORDER;
-    chain->network = (struct network){.model = model, .order = order == TAER_ALL_ORDERS ? model->order : order};
+    if (order == TAER_ALL_ORDERS) order = model->order + (model->has_late && model->keeps_nearest);
+    if (order == TAER_LATE_ORDER) order = model->order + 1;
+    if (order < 0 || order > model->order + model->has_late) return TAER_BAD_ORDER;
+    const bool waits = order > model->order;
+    chain->network = (struct network){.model = model, .order = order - waits, .lag = waits * LATE_HOPS};
     chain->link = (struct link){.fourier = chain->fourier, .kernels = model->kernels, .channels = channels};
     chain->channels = calloc(channels, sizeof *chain->channels);
     taer_network_lay_out(&chain->network, &chain->room);
@@ -31,6 +34,7 @@ void taer_chain_lay_out(struct chain *chain) {
         c->last_hop = arena_take(&chain->state, chain->hop);
         c->tail = arena_take(&chain->state, chain->hop);
         taer_series_lay_out(&c->series, &chain->network, &chain->state);
+        taer_late_lay_out(&c->late, &chain->network, &chain->state);
         taer_top_lay_out(&c->top, &chain->state);
     }
     taer_link_lay_out(&chain->link, &chain->state);
@@ -92,6 +96,7 @@ float taer_hear(const struct chain *chain, const float *in, struct frame *frames
         analyse(chain, c, in, &frames[c]);
         const float speech = taer_estimate(&chain->network, &chain->channels[c].series, &frames[c]);
         if (speech > highest) highest = speech;
+        if (chain->network.lag) taer_look_ahead(&chain->network, &chain->channels[c].late, &frames[c]);
     }
     return highest;
 }

@@ -10,6 +10,7 @@ struct channel {
     float *last_hop;                   /* the start of the next frame */
     float *tail;                       /* the end of the last one */
     struct series_state series;
+    struct late_state late;
     struct top_state top;
 };
 
@@ -28,7 +29,8 @@ taer_status taer_chain_open(struct chain *chain, const taer_model *model, int ra
 void taer_chain_lay_out(struct chain *chain);
 void taer_chain_close(struct chain *chain);
 
-/* An interleaved, `mended` hop -> a frame for each channel, up to its `estimate`. Returns the speech probability. */
+/* An interleaved, `mended` hop -> a frame for each channel, up to its `estimate`. Returns the speech probability.
+ * The frames are those of `network.lag` hops ago. */
 float taer_hear(const struct chain *chain, const float *in, struct frame *frames);
 
 /* Those frames -> an interleaved hop: the one before that which was heard. */

@@ -5,8 +5,9 @@
 #include <math.h>
 #include <string.h>
 
-enum { MAGIC, VERSION, ORDER, WIDTH, FULL_WIDTH, TAPS, FULL_BAND, DETECTS_SPEECH, BOTH_WAYS, HEADER_WORDS };
-enum { WORD = 4, FORMAT_VERSION = 1, WIDEST = 2048, MOST_TAPS = 32 };
+enum { MAGIC, VERSION, ORDER, WIDTH, FULL_WIDTH, TAPS, FULL_BAND, DETECTS_SPEECH, PARTS, HEADER_WORDS };
+enum { BOTH_WAYS = 1, LATE = 2, NEAREST = 4 }; /* the bits of PARTS. Version 1 has only the first */
+enum { WORD = 4, FORMAT_VERSION = 2, WIDEST = 2048, MOST_TAPS = 32 };
 
 static const int HOPS[RATES] = {160, 240, 320, 441, 480};
 
@@ -84,6 +85,16 @@ static struct wide_layer read_wide_layer(struct reader *reader, int inputs, int 
     return layer;
 }
 
+static void read_order(struct reader *reader, struct surrogate *s, int width, int terms) {
+    s->time = read_layer(reader, 2 * width, 4 * width, BIAS);
+    s->time_out = read_layer(reader, width, width, NO_BIAS);
+    s->own = read_layer(reader, width, width, BIAS);
+    s->shared = read_layer(reader, width, width, BIAS);
+    s->exchange = read_tensor(reader, BANDS * BANDS);
+    s->band_out = read_layer(reader, width, width, NO_BIAS);
+    s->output = read_layer(reader, width, terms, BIAS);
+}
+
 static void read_series(struct reader *reader, const taer_model *model, struct series *series) {
     const int width = model->width, full = model->full_width, terms = BAND_SLOTS * 2 * model->taps;
     series->full_in = read_wide_layer(reader, 2 * SLOTS, full);
@@ -92,13 +103,7 @@ static void read_series(struct reader *reader, const taer_model *model, struct s
     series->full_out = read_wide_layer(reader, full, width / 4 * BANDS);
     series->band_in = read_layer(reader, BAND_VIEW * (2 * model->taps + 1) + width / 4, width, BIAS);
     for (struct surrogate *s = series->surrogates; s < series->surrogates + model->order; s++) {
-        s->time = read_layer(reader, 2 * width, 4 * width, BIAS);
-        s->time_out = read_layer(reader, width, width, NO_BIAS);
-        s->own = read_layer(reader, width, width, BIAS);
-        s->shared = read_layer(reader, width, width, BIAS);
-        s->exchange = read_tensor(reader, BANDS * BANDS);
-        s->band_out = read_layer(reader, width, width, NO_BIAS);
-        s->output = read_layer(reader, width, terms, BIAS);
+        read_order(reader, s, width, terms);
         s->carry = read_tensor(reader, terms);
     }
 }
@@ -117,6 +122,15 @@ static uint64_t lay_out(taer_model *model, const unsigned char *bytes) {
         model->cues = read_layer(&reader, BAND_VIEW * CUE_MAPS, model->width, NO_BIAS);
         model->join = read_layer(&reader, model->width, BAND_SLOTS * JOIN_WEIGHTS, BIAS);
     }
+    if (model->has_late) {
+        model->late_in = read_layer(&reader, (LATE_HOPS + 1) * model->width + BAND_VIEW * LATE_MAPS, model->width, BIAS);
+        read_order(&reader, &model->late, model->width, BAND_SLOTS * 2 * LATE_TAPS);
+    }
+    if (model->keeps_nearest) {
+        const int inputs = NEAREST_CUES + model->full_width + NEAREST_WIDTH;
+        model->nearest = read_wide_layer(&reader, inputs, 4 * NEAREST_WIDTH);
+        model->nearest_out = read_wide_layer(&reader, inputs, SLOTS + model->width / 4 * BANDS);
+    }
     model->level_weights = arena_take(&model->arena, LEVEL_HOPS);
     for (int i = 0; i < RATES; i++) taer_fourier_lay_out(&model->fouriers[i], HOPS[i], &model->arena);
     return reader.count + 1;
@@ -131,10 +145,11 @@ static taer_status check(const unsigned char *bytes, size_t size) {
     if (size % WORD || words <= HEADER_WORDS || memcmp(bytes, "TAER", WORD)) return TAER_DAMAGED;
     if (checksum(bytes, size - WORD) != word_at(bytes, words - 1)) return TAER_DAMAGED;
     if (word_at(bytes, VERSION) > FORMAT_VERSION) return TAER_NEWER_FORMAT;
-    bool sound = word_at(bytes, VERSION) == FORMAT_VERSION && word_at(bytes, WIDTH) % 4 == 0;
+    bool sound = word_at(bytes, VERSION) == 1u + (word_at(bytes, PARTS) > BOTH_WAYS) && word_at(bytes, WIDTH) % 4 == 0;
     sound &= within(bytes, ORDER, 0, MOST_ORDERS) && within(bytes, TAPS, 1, MOST_TAPS);
     sound &= within(bytes, WIDTH, 4, WIDEST) && within(bytes, FULL_WIDTH, 2, WIDEST);
-    for (int i = FULL_BAND; i <= BOTH_WAYS; i++) sound &= within(bytes, i, 0, 1);
+    sound &= within(bytes, FULL_BAND, 0, 1) && within(bytes, DETECTS_SPEECH, 0, 1);
+    sound &= within(bytes, PARTS, 0, LATE | NEAREST) && word_at(bytes, PARTS) != (BOTH_WAYS | LATE);
     const uint32_t not_finite = 0x7f800000;
     for (size_t i = HEADER_WORDS; i < words - 1; i++) sound &= (word_at(bytes, i) & not_finite) != not_finite;
     return sound ? TAER_OK : TAER_DAMAGED;
@@ -147,7 +162,9 @@ static taer_status load(taer_model *model, const unsigned char *bytes, size_t si
     model->taps = (int)word_at(bytes, TAPS);
     model->full_band = word_at(bytes, FULL_BAND);
     model->detects_speech = word_at(bytes, DETECTS_SPEECH);
-    model->both_ways = word_at(bytes, BOTH_WAYS);
+    model->both_ways = word_at(bytes, PARTS) & BOTH_WAYS;
+    model->has_late = word_at(bytes, PARTS) & LATE;
+    model->keeps_nearest = word_at(bytes, PARTS) & NEAREST;
     if (lay_out(model, bytes) != size / WORD) return TAER_DAMAGED;
     if (!arena_open(&model->arena)) return TAER_NO_MEMORY;
     lay_out(model, bytes);

@@ -23,6 +23,12 @@ enum {
     /* What the backward series hears of the first one, and the two complex weights that join them. */
     CUE_MAPS = 3,
     JOIN_WEIGHTS = 4,
+    /* The late order waits for two frames, and filters four of the estimate and one of the input. */
+    LATE_HOPS = 2,
+    LATE_MAPS = 8,
+    LATE_TAPS = 5,
+    NEAREST_CUES = SLOTS + 3,
+    NEAREST_WIDTH = 64,
 };
 
 static const double LEVEL_DECAY = 0.995;
@@ -55,10 +61,11 @@ struct series {
 
 struct taer_model {
     int order, width, full_width, taps;
-    bool full_band, detects_speech, both_ways;
+    bool full_band, detects_speech, both_ways, has_late, keeps_nearest;
     struct series onward, backward;
-    struct layer cues, join;
-    struct wide_layer top, top_out;
+    struct layer cues, join, late_in;
+    struct surrogate late; /* without a carry */
+    struct wide_layer top, top_out, nearest, nearest_out;
     float *detector; /* (width, BANDS), then the bias */
     float *level_weights;
     struct fourier fouriers[RATES];

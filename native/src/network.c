@@ -1,4 +1,4 @@
-/* taer_brain/models/taerband.py, top_band.py and backward.py, one frame at a time. */
+/* taer_brain/models/taerband.py, nearest.py, late.py, backward.py and top_band.py, one frame at a time. */
 #include "network.h"
 
 #include <math.h>
@@ -6,14 +6,21 @@
 
 static const float LOG_FLOOR = 0.02f, MEAN_DECAY = 0.99f;
 
+/* Weighted sums of logarithms, each followed by the sum of its weights. */
+struct voice_memory {
+    float colour[SLOTS], loud, powers;
+    float usual, amplitudes;
+    float recent, recent_powers;
+};
+
 static int larger(int a, int b) { return a > b ? a : b; }
 
 static float clamp(float x, float least, float most) { return x < least ? least : x > most ? most : x; }
 
 void taer_network_lay_out(struct network *n, struct arena *arena) {
     const taer_model *model = n->model;
-    const int features = model->width * BANDS, terms = SLOTS * larger(2 * model->taps, JOIN_WEIGHTS);
-    n->maps = arena_take(arena, (2 * model->taps + 1) * SLOTS);
+    const int features = model->width * BANDS, terms = SLOTS * 2 * larger(model->taps, LATE_TAPS);
+    n->maps = arena_take(arena, larger(2 * model->taps + 1, LATE_MAPS) * SLOTS);
     n->band_inputs = arena_take(arena, model->onward.band_in.inputs * BANDS);
     n->features = arena_take(arena, features);
     n->normal = arena_take(arena, features);
@@ -36,6 +43,17 @@ void taer_series_lay_out(struct series_state *state, const struct network *n, st
     state->sums = arena_take(arena, SLOTS + 1);
     state->full = lstm_state(arena, model->full_width, model->full_width);
     for (int q = 0; q < n->order; q++) state->time[q] = lstm_state(arena, model->width * BANDS, model->width * BANDS);
+    if (!model->keeps_nearest) return;
+    state->voice = arena_take(arena, sizeof(struct voice_memory) / sizeof(float));
+    state->nearest = lstm_state(arena, NEAREST_CUES + model->full_width, NEAREST_WIDTH);
+}
+
+void taer_late_lay_out(struct late_state *state, const struct network *n, struct arena *arena) {
+    if (!n->lag) return;
+    state->frames = arena_take(arena, LATE_HOPS * sizeof(struct frame) / sizeof(float));
+    state->estimates = arena_take(arena, (LATE_HOPS + 2) * 2 * BINS);
+    state->inputs = arena_take(arena, n->model->late_in.inputs * BANDS);
+    state->time = lstm_state(arena, n->model->width * BANDS, n->model->width * BANDS);
 }
 
 void taer_top_lay_out(struct top_state *state, struct arena *arena) {
@@ -126,42 +144,106 @@ static void add_weighted(struct compressed *restrict sum, const struct compresse
     }
 }
 
+/* The nearest voice */
+
+/* `cues`: the size of the speech in each slot -> how it differs from the speech so far, and how its level does. */
+static void compare_voice(const struct network *n, struct voice_memory *m, float level, float *cues) {
+    const float decay = 0.9997f, recent_decay = 0.97f, least = 1e-30f, offset = 0.5f * logf(level + 1e-10f) + 16;
+    float squares[SLOTS];
+    for (int s = 0; s < SLOTS; s++) squares[s] = cues[s] * cues[s];
+    const float power = dot(squares, squares, SLOTS) / SLOTS + 1e-4f, frame = 0.25f * logf(power) + offset;
+    const float amplitude = sqrtf(power) * level, weight = amplitude * amplitude;
+    m->loud = weight * frame + decay * m->loud;
+    m->powers = weight + decay * m->powers;
+    m->usual = amplitude * frame + decay * m->usual;
+    m->amplitudes = amplitude + decay * m->amplitudes;
+    m->recent = weight * frame + recent_decay * m->recent;
+    m->recent_powers = weight + recent_decay * m->recent_powers;
+
+    const float powers = m->powers + least, loud = m->loud / powers, recent = m->recent / (m->recent_powers + least);
+    for (int s = 0; s < SLOTS; s++) cues[s] += LOG_FLOOR;
+    n->model->kernels->log(cues, SLOTS);
+    for (int s = 0; s < SLOTS; s++) {
+        cues[s] += offset;
+        m->colour[s] = weight * cues[s] + decay * m->colour[s];
+        cues[s] -= m->colour[s] / powers;
+    }
+    cues[SLOTS] = frame - loud;
+    cues[SLOTS + 1] = recent - loud;
+    cues[SLOTS + 2] = recent - m->usual / (m->amplitudes + least);
+    n->model->kernels->tanh(cues, NEAREST_CUES);
+    for (int i = SLOTS; i < NEAREST_CUES; i++) cues[i] *= 6;
+}
+
+/* Adds to the gains' `logits` and to the bands' `context`. */
+static void keep_nearest(const struct network *n, const struct series_state *state, float level, float *logits,
+                         float *context) {
+    const taer_model *model = n->model;
+    float *cues = state->nearest.inputs, *full = cues + NEAREST_CUES;
+    memcpy(cues, logits, SLOTS * sizeof *cues);
+    model->kernels->sigmoid(cues, SLOTS);
+    for (int s = 0; s < SLOTS; s++) cues[s] *= n->maps[s];
+    compare_voice(n, (struct voice_memory *)state->voice, level, cues);
+    memcpy(full, state->full.inputs + model->full_width, model->full_width * sizeof *full);
+    whole_band(n, &model->nearest, cues, n->gates);
+    model->kernels->lstm(full + model->full_width, state->nearest.cell, n->gates, NEAREST_WIDTH);
+    whole_band(n, &model->nearest_out, cues, n->gates);
+    for (int s = 0; s < SLOTS; s++) logits[s] += n->gates[s];
+    for (int i = SLOTS; i < model->nearest_out.outputs; i++) context[i - SLOTS] += n->gates[i];
+}
+
 /* The series */
 
 /* A hop of half a window flips the sign of odd bins. Undoing that lets all bins share weights. */
-static void shift_taps(struct compressed *taps, int count, const struct compressed *noisy) {
-    for (int lag = count - 1; lag > 0; lag--) {
-        for (int k = 0; k < BINS; k++) {
-            const float sign = (float)(1 - 2 * (k & 1));
-            taps[lag].real[k] = sign * taps[lag - 1].real[k];
-            taps[lag].imaginary[k] = sign * taps[lag - 1].imaginary[k];
-        }
+static void undo_hop(struct compressed *restrict out, const struct compressed *restrict x) {
+    for (int k = 0; k < BINS; k++) {
+        const float sign = (float)(1 - 2 * (k & 1));
+        out->real[k] = sign * x->real[k];
+        out->imaginary[k] = sign * x->imaginary[k];
     }
+}
+
+/* Two maps: the complex change from `other` to `own`, whose `size` is given. */
+static void pool_change(const struct network *n, float *along, float *across, const struct compressed *other,
+                        const struct compressed *own, const float *size) {
+    float change[2 * BINS];
+    for (int k = 0; k < BINS; k++) {
+        const float scale = 1 / (size[k] * size[k] + LOG_FLOOR * LOG_FLOOR);
+        change[k] = scale * (other->real[k] * own->real[k] + other->imaginary[k] * own->imaginary[k]);
+        change[BINS + k] = scale * (other->real[k] * own->imaginary[k] - other->imaginary[k] * own->real[k]);
+    }
+    n->model->kernels->tanh(change, 2 * BINS);
+    pool(along, change);
+    pool(across, change + BINS);
+}
+
+/* A map of the share of the input that an estimate kept. */
+static void pool_kept(const struct network *n, float *slots, const float *size, const float *noisy_size) {
+    float kept[BINS];
+    for (int k = 0; k < BINS; k++) kept[k] = size[k] / (noisy_size[k] + LOG_FLOOR);
+    n->model->kernels->tanh(kept, BINS);
+    for (int k = 0; k < BINS; k++) kept[k] = 2 * kept[k] - 1;
+    pool(slots, kept);
+}
+
+static void shift_taps(struct compressed *taps, int count, const struct compressed *noisy) {
+    for (int lag = count - 1; lag > 0; lag--) undo_hop(&taps[lag], &taps[lag - 1]);
     taps[0] = *noisy;
 }
 
 /* `maps`: the size, its logarithm, and each earlier frame against this one. The last is left for the excess. */
 static void describe(const struct network *n, const struct compressed *taps) {
-    float size[BINS], change[2 * BINS];
+    float size[BINS];
     sizes_of(size, taps);
     pool(n->maps, size);
     pool_log_size(n, n->maps + SLOTS, size);
-    for (int lag = 1; lag < n->model->taps; lag++) {
-        const struct compressed *past = &taps[lag];
-        for (int k = 0; k < BINS; k++) {
-            const float scale = 1 / (size[k] * size[k] + LOG_FLOOR * LOG_FLOOR);
-            change[k] = scale * (past->real[k] * taps->real[k] + past->imaginary[k] * taps->imaginary[k]);
-            change[BINS + k] = scale * (past->real[k] * taps->imaginary[k] - past->imaginary[k] * taps->real[k]);
-        }
-        n->model->kernels->tanh(change, 2 * BINS);
-        pool(n->maps + 2 * lag * SLOTS, change);
-        pool(n->maps + (2 * lag + 1) * SLOTS, change + BINS);
-    }
+    for (int lag = 1; lag < n->model->taps; lag++)
+        pool_change(n, n->maps + 2 * lag * SLOTS, n->maps + (2 * lag + 1) * SLOTS, &taps[lag], taps, size);
 }
 
 /* The gain of each slot, and `features`. */
 static void zero_order(const struct network *n, const struct series *series, const struct series_state *state,
-                       const struct compressed *noisy, float *gain) {
+                       const struct compressed *noisy, float level, float *gain) {
     const taer_model *model = n->model;
     const int maps = 2 * model->taps + 1;
     struct compressed *taps = (struct compressed *)state->taps;
@@ -179,10 +261,12 @@ static void zero_order(const struct network *n, const struct series *series, con
     whole_band(n, &series->full, state->full.inputs, n->gates);
     model->kernels->lstm(hidden, state->full.cell, n->gates, model->full_width);
     whole_band(n, &series->gain, hidden, gain);
+    float *context = n->band_inputs + BAND_VIEW * maps * BANDS;
+    whole_band(n, &series->full_out, hidden, context);
+    if (model->keeps_nearest && series == &model->onward) keep_nearest(n, state, level, gain, context);
     model->kernels->sigmoid(gain, SLOTS);
 
     split(n->band_inputs, n->maps, maps);
-    whole_band(n, &series->full_out, hidden, n->band_inputs + BAND_VIEW * maps * BANDS);
     each_band(n, &series->band_in, n->band_inputs, n->features);
 }
 
@@ -237,10 +321,48 @@ static float detect_speech(const struct network *n) {
 
 float taer_estimate(const struct network *n, const struct series_state *state, struct frame *frame) {
     float gain[SLOTS];
-    zero_order(n, &n->model->onward, state, &frame->noisy, gain);
+    zero_order(n, &n->model->onward, state, &frame->noisy, frame->level, gain);
     const float speech = n->model->detects_speech ? detect_speech(n) : -1;
     sum_series(n, &n->model->onward, state, gain, &frame->estimate);
     return speech;
+}
+
+/* The late order */
+
+/* Moves `count` items one place towards the front, and returns the last place. */
+static void *shift(void *items, size_t count, size_t size) {
+    memmove(items, (char *)items + size, (count - 1) * size);
+    return (char *)items + (count - 1) * size;
+}
+
+void taer_look_ahead(const struct network *n, const struct late_state *state, struct frame *frame) {
+    const taer_model *model = n->model;
+    const int count = model->width * BANDS;
+    struct frame *held = (struct frame *)state->frames;
+    struct compressed *estimates = (struct compressed *)state->estimates, before, after;
+    *(struct compressed *)shift(estimates, LATE_HOPS + 2, sizeof *estimates) = frame->estimate;
+    const struct frame oldest = *held;
+    *(struct frame *)shift(held, LATE_HOPS, sizeof *held) = *frame;
+    *frame = oldest;
+
+    undo_hop(&before, &estimates[0]);
+    undo_hop(&after, &estimates[2]);
+    const struct compressed *own = &estimates[1], *taps[LATE_TAPS] = {own, &before, &after, &estimates[3], &frame->noisy};
+    float size[BINS], noisy_size[BINS];
+    sizes_of(size, own);
+    sizes_of(noisy_size, &frame->noisy);
+    pool_log_size(n, n->maps, size);
+    pool_kept(n, n->maps + SLOTS, size, noisy_size);
+    for (int i = 1; i <= 3; i++) pool_change(n, n->maps + (1 + i) * SLOTS, n->maps + (4 + i) * SLOTS, taps[i], own, size);
+    model->kernels->normalise(shift(state->inputs, LATE_HOPS + 1, count * sizeof(float)), n->features, model->width);
+    split(state->inputs + (LATE_HOPS + 1) * count, n->maps, LATE_MAPS);
+
+    each_band(n, &model->late_in, state->inputs, n->features);
+    block(n, &model->late, &state->time);
+    each_band(n, &model->late.output, n->features, n->filter);
+    frame->estimate = *own;
+    for (int i = 0; i < LATE_TAPS; i++)
+        add_weighted(&frame->estimate, taps[i], n->filter, i, LATE_TAPS + i, 2 * LATE_TAPS, NULL);
 }
 
 /* The backward series */
@@ -267,18 +389,15 @@ static void turned(struct compressed *restrict out, const struct compressed *res
 
 /* Adds the size of the first estimate, the share of the input that it kept and how far it turned it to `features`. */
 static void add_cues(const struct network *n, const struct compressed *first, const struct compressed *noisy) {
-    float size[BINS], noisy_size[BINS], kept[BINS], turn[BINS];
+    float size[BINS], noisy_size[BINS], turn[BINS];
     sizes_of(size, first);
     sizes_of(noisy_size, noisy);
     for (int k = 0; k < BINS; k++) {
-        kept[k] = size[k] / (noisy_size[k] + LOG_FLOOR);
         turn[k] = first->imaginary[k] * noisy->real[k] - first->real[k] * noisy->imaginary[k];
         turn[k] /= size[k] * noisy_size[k] + LOG_FLOOR * LOG_FLOOR;
     }
-    n->model->kernels->tanh(kept, BINS);
-    for (int k = 0; k < BINS; k++) kept[k] = 2 * kept[k] - 1;
     pool_log_size(n, n->maps, size);
-    pool(n->maps + SLOTS, kept);
+    pool_kept(n, n->maps + SLOTS, size, noisy_size);
     pool(n->maps + 2 * SLOTS, turn);
     split(n->band_inputs, n->maps, CUE_MAPS);
     each_band(n, &n->model->cues, n->band_inputs, n->features);
@@ -291,7 +410,7 @@ void taer_look_back(const struct network *n, const struct series_state *state, f
     float gain[SLOTS];
     turned(&first, &frame->estimate, scale);
     turned(&noisy, &frame->noisy, scale);
-    zero_order(n, &model->backward, state, &noisy, gain);
+    zero_order(n, &model->backward, state, &noisy, frame->level, gain);
     add_cues(n, &first, &noisy);
     sum_series(n, &model->backward, state, gain, &second);
 

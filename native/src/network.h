@@ -25,7 +25,15 @@ struct lstm_state {
 struct series_state {
     float *taps; /* a `struct compressed` for this frame and each earlier one that is filtered */
     float *sums; /* of a running mean, then the sum of its weights */
-    struct lstm_state full, time[MOST_ORDERS];
+    float *voice; /* a `struct voice_memory` */
+    struct lstm_state full, nearest, time[MOST_ORDERS];
+};
+
+struct late_state {
+    float *frames;    /* a `struct frame` for each hop that it waits */
+    float *estimates; /* a `struct compressed` for the frame before those, for each of them, and for the newest */
+    float *inputs;    /* the features of those frames and the newest, then the maps */
+    struct lstm_state time;
 };
 
 struct top_state {
@@ -37,15 +45,20 @@ struct top_state {
 struct network {
     const taer_model *model;
     int order;
+    int lag; /* LATE_HOPS if the late order follows the others, or else zero */
     float *maps, *band_inputs, *features, *normal, *own, *shared, *gates, *term, *derivative, *filter;
 };
 
 void taer_network_lay_out(struct network *network, struct arena *arena);
 void taer_series_lay_out(struct series_state *state, const struct network *network, struct arena *arena);
+void taer_late_lay_out(struct late_state *state, const struct network *network, struct arena *arena);
 void taer_top_lay_out(struct top_state *state, struct arena *arena);
 
 /* `noisy` -> `estimate`. Returns the speech probability, or -1. */
 float taer_estimate(const struct network *network, const struct series_state *state, struct frame *frame);
+
+/* Straight after `taer_estimate`: takes that frame, and gives the one from LATE_HOPS ago with a better estimate. */
+void taer_look_ahead(const struct network *network, const struct late_state *state, struct frame *frame);
 
 /* Improves `estimate` by the backward series. Give it the frames last to first. `powers` is two sums of its own. */
 void taer_look_back(const struct network *network, const struct series_state *state, float *powers, struct frame *frame);

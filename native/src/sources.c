@@ -9,10 +9,23 @@
 extern const unsigned char taer_weights[];
 extern const size_t taer_weights_size;
 #endif
+#ifdef TAER_BUILT_IN_FOCUS
+extern const unsigned char taer_focus_weights[];
+extern const size_t taer_focus_weights_size;
+#endif
 
 taer_status taer_model_built_in(taer_model **model) {
 #ifdef TAER_BUILT_IN
     return taer_model_from_bytes(taer_weights, taer_weights_size, model);
+#else
+    *model = NULL;
+    return TAER_NOT_BUILT_IN;
+#endif
+}
+
+taer_status taer_model_built_in_focus(taer_model **model) {
+#ifdef TAER_BUILT_IN_FOCUS
+    return taer_model_from_bytes(taer_focus_weights, taer_focus_weights_size, model);
 #else
     *model = NULL;
     return TAER_NOT_BUILT_IN;
@@ -48,12 +61,13 @@ const char *taer_status_text(taer_status status) {
     case TAER_CANNOT_READ: return "the weights file cannot be read; check its path and its permissions";
     case TAER_DAMAGED: return "the weights are damaged, or not a .taer file; make them again with `taer export`";
     case TAER_NEWER_FORMAT: return "the weights have a newer format than this release reads; upgrade it";
-    case TAER_NOT_BUILT_IN: return "this library was built without weights; load a file";
+    case TAER_NOT_BUILT_IN: return "this library was built without those weights; load a file";
     case TAER_BAD_RATE:
         return "the rate must be 8000 or 16000 Hz or, for a full-band model, 24000, 32000, 44100 or 48000; "
                "resample the audio";
     case TAER_BAD_CHANNELS: return "there must be 1 to 64 channels";
-    case TAER_BAD_ORDER: return "the order must be TAER_ALL_ORDERS, or from 0 to the model's own";
+    case TAER_BAD_ORDER:
+        return "the order must be TAER_ALL_ORDERS, from 0 to the model's own, or TAER_LATE_ORDER if the model has one";
     case TAER_BAD_LIMIT: return "the attenuation limit must be a number of dB, zero or more";
     case TAER_LOOKS_AHEAD: return "this model looks ahead, so it cannot stream; use taer_process_whole";
     }

@@ -10,7 +10,8 @@ enum { GLIDE_HOPS = 3 };
 
 /* Floats like the rest of the state, even where they count. */
 struct progress {
-    float started, position, speech;
+    float hops; /* since the start, up to the first that gives output */
+    float position, speech;
     float age; /* at 8 kHz, the samples since the start, up to the delay */
     /* The share of the input in the output glides from one value to another, with so many samples to go. */
     float from, to, gliding, mixing;
@@ -23,6 +24,7 @@ struct taer_stream {
     struct frame *frames;
     struct progress *progress;
     float *waiting, *ready, *dry; /* an interleaved hop each: not yet heard, not yet given, and the last heard */
+    float *held;                  /* the input that a late order still waits with, and room for one more hop */
     _Atomic float floor;
 };
 
@@ -33,7 +35,9 @@ static void lay_out(taer_stream *stream) {
     stream->waiting = arena_take(&chain->state, chain->hop * chain->channel_count);
     stream->ready = arena_take(&chain->state, chain->hop * chain->channel_count);
     stream->dry = arena_take(&chain->state, chain->hop * chain->channel_count);
-    if (stream->rate == TELEPHONE_RATE) taer_telephone_lay_out(&stream->line, chain->channel_count, &chain->state);
+    const int lag = chain->network.lag;
+    if (lag) stream->held = arena_take(&chain->state, (lag + 1) * chain->hop * chain->channel_count);
+    if (stream->rate == TELEPHONE_RATE) taer_telephone_lay_out(&stream->line, chain->channel_count, lag, &chain->state);
 }
 
 static void clean_hop(taer_stream *stream, const float *in, float *out);
@@ -96,17 +100,22 @@ static void limit(taer_stream *stream, float *out, int length) {
 }
 
 static void clean_hop(taer_stream *stream, const float *in, float *out) {
-    const int count = stream->chain.hop * stream->chain.channel_count;
+    const int count = stream->chain.hop * stream->chain.channel_count, lag = stream->chain.network.lag;
+    const float *heard = lag ? stream->held : stream->waiting; /* the hop after the one that comes out */
     const uint64_t mode = taer_flush_denormals();
     for (int i = 0; i < count; i++) stream->waiting[i] = mended(in[i]);
     stream->progress->speech = taer_hear(&stream->chain, stream->waiting, stream->frames);
     taer_speak(&stream->chain, stream->frames, out);
-    taer_link(&stream->chain.link, stream->waiting, out);
-    if (stream->rate != TELEPHONE_RATE) {
-        limit(stream, out, stream->chain.hop);
-        memcpy(stream->dry, stream->waiting, count * sizeof *in);
+    if (lag) {
+        memmove(stream->held, stream->held + count, lag * count * sizeof *in);
+        memcpy(stream->held + lag * count, stream->waiting, count * sizeof *in);
     }
-    stream->progress->started = 1;
+    if (stream->progress->hops >= lag) taer_link(&stream->chain.link, heard, out);
+    if (stream->progress->hops >= lag && stream->rate != TELEPHONE_RATE) {
+        limit(stream, out, stream->chain.hop);
+        memcpy(stream->dry, heard, count * sizeof *in);
+    }
+    if (stream->progress->hops <= lag) stream->progress->hops++;
     taer_restore_denormals(mode);
 }
 
@@ -115,7 +124,7 @@ static void fetch(const taer_stream *stream) {
     arena_fetch(&stream->chain.room);
 }
 
-/* At the chain's rate, two hops late. */
+/* At the chain's rate, two hops late, and those that a late order waits for. */
 static void clean_block(taer_stream *stream, const float *in, float *out, size_t length) {
     const size_t hop = stream->chain.hop, channels = stream->chain.channel_count;
     size_t position = (size_t)stream->progress->position;
@@ -128,10 +137,10 @@ static void clean_block(taer_stream *stream, const float *in, float *out, size_t
         length -= taken;
         position = (position + taken) % hop;
         if (position) break;
-        const bool first = !stream->progress->started;
+        const bool early = stream->progress->hops <= stream->chain.network.lag;
         fetch(stream);
         clean_hop(stream, stream->waiting, stream->ready);
-        if (first) memset(stream->ready, 0, hop * channels * sizeof *in); /* it lies before the signal's start */
+        if (early) memset(stream->ready, 0, hop * channels * sizeof *in); /* it lies before the signal's start */
     }
     stream->progress->position = (float)position;
 }
@@ -147,7 +156,7 @@ static void clean_telephone(taer_stream *stream, const float *in, float *out, si
             clean_block(stream, wide, wide, 2);
             taer_narrow(&stream->line, wide, out);
         }
-        if (*age < TELEPHONE_DELAY) {
+        if (*age < stream->line.delay) {
             ++*age;
             memset(out, 0, channels * sizeof *out);
         } else {
@@ -173,7 +182,7 @@ void taer_process_hops(taer_stream *stream, const float *in, float *out, size_t 
 }
 
 int taer_delay(const taer_stream *stream) {
-    return stream->rate == TELEPHONE_RATE ? TELEPHONE_DELAY : 2 * stream->chain.hop;
+    return stream->rate == TELEPHONE_RATE ? stream->line.delay : (2 + stream->chain.network.lag) * stream->chain.hop;
 }
 
 taer_status taer_set_max_attenuation(taer_stream *stream, float decibels) {

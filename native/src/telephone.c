@@ -6,7 +6,7 @@
 
 #include "chain.h"
 
-enum { KAISER_BETA = 8, HEARD = TELEPHONE_DELAY + 1, EVEN = REACH + 1 };
+enum { KAISER_BETA = 8, EVEN = REACH + 1 };
 
 static double bessel_i0(double x) {
     double sum = 1, term = 1;
@@ -24,9 +24,10 @@ static void fill(float *taps) {
     for (int i = 0; i < TAPS; i++) taps[i] /= sum;
 }
 
-void taer_telephone_lay_out(struct telephone *line, int channels, struct arena *state) {
+void taer_telephone_lay_out(struct telephone *line, int channels, int lag, struct arena *state) {
     line->channels = channels;
-    line->heard = arena_take(state, channels * HEARD);
+    line->delay = TELEPHONE_DELAY + lag * HOP / 2;
+    line->heard = arena_take(state, channels * (line->delay + 1));
     line->even = arena_take(state, channels * EVEN);
     line->odd = arena_take(state, channels * TAPS);
     fill(line->taps);
@@ -39,10 +40,11 @@ static void append(float *history, int length, float latest) {
 
 void taer_widen(const struct telephone *line, const float *in, float *wide) {
     for (int c = 0; c < line->channels; c++) {
-        float *heard = line->heard + c * HEARD;
-        append(heard, HEARD, mended(in[c]));
-        wide[c] = heard[HEARD - 1 - REACH];
-        wide[line->channels + c] = dot(heard + HEARD - TAPS, line->taps, TAPS);
+        const int length = line->delay + 1;
+        float *heard = line->heard + c * length;
+        append(heard, length, mended(in[c]));
+        wide[c] = heard[length - 1 - REACH];
+        wide[line->channels + c] = dot(heard + length - TAPS, line->taps, TAPS);
     }
 }
 
@@ -56,5 +58,5 @@ void taer_narrow(const struct telephone *line, const float *wide, float *out) {
 }
 
 void taer_recall(const struct telephone *line, float *out) {
-    for (int c = 0; c < line->channels; c++) out[c] = line->heard[c * HEARD];
+    for (int c = 0; c < line->channels; c++) out[c] = line->heard[c * (line->delay + 1)];
 }

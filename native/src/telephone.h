@@ -13,12 +13,12 @@ enum {
 };
 
 struct telephone {
-    int channels;
+    int channels, delay;       /* TELEPHONE_DELAY, and what a late order adds */
     float taps[TAPS];          /* what gives the point halfway between two samples */
     float *heard, *even, *odd; /* for each channel, its last inputs and the last outputs of the model */
 };
 
-void taer_telephone_lay_out(struct telephone *line, int channels, struct arena *state);
+void taer_telephone_lay_out(struct telephone *line, int channels, int lag, struct arena *state);
 
 /* A sample of each channel -> two, REACH late. */
 void taer_widen(const struct telephone *line, const float *in, float *wide);
@@ -26,7 +26,7 @@ void taer_widen(const struct telephone *line, const float *in, float *wide);
 /* Two samples of each channel -> one, REACH late. */
 void taer_narrow(const struct telephone *line, const float *wide, float *out);
 
-/* What `taer_widen` took TELEPHONE_DELAY samples ago. */
+/* What `taer_widen` took `delay` samples ago. */
 void taer_recall(const struct telephone *line, float *out);
 
 #endif

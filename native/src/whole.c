@@ -15,7 +15,7 @@ static void lay_out(struct whole *w) {
     struct chain *chain = &w->chain;
     taer_chain_lay_out(chain);
     for (int c = 0; c < chain->channel_count; c++) taer_series_lay_out(&w->backward[c], &chain->network, &chain->state);
-    taer_telephone_lay_out(&w->line, chain->channel_count, &chain->state);
+    taer_telephone_lay_out(&w->line, chain->channel_count, 0, &chain->state);
     w->powers = arena_take(&chain->state, 2 * chain->channel_count);
     w->heard = arena_take(&chain->state, chain->hop * chain->channel_count);
     w->spoken = arena_take(&chain->state, chain->hop * chain->channel_count);
@@ -36,11 +36,13 @@ static void run(struct whole *w, const float *in, float *out, size_t length, siz
     for (size_t c = 0; chain->network.model->both_ways && c < channels; c++)
         for (size_t t = frames; t--;)
             taer_look_back(&chain->network, &w->backward[c], &w->powers[2 * c], &w->frames[t * channels + c]);
-    for (size_t t = 0, done = 0; t < frames; t++) {
+    const size_t lag = chain->network.lag;
+    for (size_t t = 0; t < lag; t++) taer_speak(chain, &w->frames[t * channels], w->spoken);
+    for (size_t t = 0, done = 0; t + lag < frames; t++) {
         /* The first hop lies before the signal's start, and the last may reach past its end. */
         const size_t count = t == 0 ? 0 : total - done < step ? total - done : step;
         read_hop(w->heard, step, in, t * step, total);
-        taer_speak(chain, &w->frames[t * channels], w->spoken);
+        taer_speak(chain, &w->frames[(t + lag) * channels], w->spoken);
         taer_link(&chain->link, w->heard, w->spoken);
         for (size_t i = 0; i < count; i++) out[done++] = w->spoken[i];
     }
@@ -61,7 +63,7 @@ static void run_telephone(struct whole *w, const float *in, float *out, size_t l
 }
 
 static taer_status allocate_and_run(struct whole *w, int rate, const float *in, float *out, size_t length) {
-    const size_t hop = rate / HOPS_PER_SECOND, frames = length / hop + (length % hop > 0) + 1;
+    const size_t hop = rate / HOPS_PER_SECOND, frames = length / hop + (length % hop > 0) + 1 + w->chain.network.lag;
     const bool is_telephone = rate == TELEPHONE_RATE;
     w->frames = calloc(frames, w->chain.channel_count * sizeof *w->frames);
     if (is_telephone) w->wide = calloc(frames, w->chain.channel_count * HOP * sizeof *w->wide);

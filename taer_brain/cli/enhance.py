@@ -20,6 +20,7 @@ from taer_brain.cli.options import (
     add_data_folder,
     add_dereverb,
     add_encoding,
+    add_focus,
     add_model,
     count,
     recording_model,
@@ -46,6 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file for one file, else a folder")
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     add_dereverb(parser)
+    add_focus(parser)
     parser.add_argument(
         "--loudness", type=float, metavar="LUFS", help="even out the talkers and set this loudness, such as -16"
     )

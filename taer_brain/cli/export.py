@@ -8,6 +8,7 @@ from taer_brain.cli.options import add_model, count, require_extension, torch_mo
 from taer_brain.errors import InputError
 from taer_brain.files import atomic, check_output
 from taer_brain.framing import RATE
+from taer_brain.runtime.loading import order_for
 from taer_brain.storage.sources import EXPORTED, SETTINGS_FILE, WEIGHTS_FILE, locate
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def _as_weights(model: "TaylorNet", options: Namespace) -> tuple[bytes, str]:
     weights = to_native(model, options.order)
     if core() is None:
         return weights, "it was not compared with torch, since this install lacks the C core"
-    verify(Native(weights), model, model.rates[-1])
+    verify(Native(weights, Native(weights).late_order), model, model.rates[-1])
     return weights, AGREES
 
 
@@ -51,7 +52,9 @@ def run(options: Namespace) -> None:
     folder = locate(options.source or options.model, revision=options.revision, token=options.token)
     sources = [folder / SETTINGS_FILE, folder / WEIGHTS_FILE]
     check_output(options.output, overwrite=True, sources=sources)
-    content, verdict = (_as_graph if is_graph else _as_weights)(torch_model(str(folder), options), options)
+    model = torch_model(str(folder), options)
+    options.order = order_for(model, options.order, options.latency)
+    content, verdict = (_as_graph if is_graph else _as_weights)(model, options)
     with atomic(options.output, overwrite=True, sources=sources) as partial:
         partial.write_bytes(content)
     print(f"Wrote {options.output} ({len(content) / 1e6:.1f} MB); {verdict}")

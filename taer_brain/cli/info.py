@@ -9,7 +9,7 @@ from taer_brain.engines.native import core
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError
 from taer_brain.framing import RATE
-from taer_brain.runtime.loading import engine_for
+from taer_brain.runtime.loading import engine_for, order_for
 from taer_brain.storage.facts import read_facts
 from taer_brain.storage.sources import CORE_FILE, SHIPPED, graph_file, locate
 
@@ -29,7 +29,8 @@ def _of_model_file(source: str, options: Namespace) -> dict[str, str]:
     from taer_brain.models.cost import describe
 
     flags = split_flags(options.settings) | ({} if options.order is None else {"order": str(options.order)})
-    return describe(load_settings("folders", source, flags).instantiate()["model"], options.order)
+    model = load_settings("folders", source, flags).instantiate()["model"]
+    return describe(model, order_for(model, options.order, options.latency))
 
 
 def _of_exported(model: Model) -> dict[str, str]:
@@ -41,12 +42,13 @@ def _of_exported(model: Model) -> dict[str, str]:
     }
 
 
-def _engine_of_shipped(path: Path, description: str, options: Namespace) -> str:
-    if not any((path / name).is_file() for name in (CORE_FILE, graph_file(RATE))):
-        return "torch"
+def _of_shipped(path: Path, options: Namespace) -> dict[str, str]:
+    if options.latency is None and not any((path / name).is_file() for name in (CORE_FILE, graph_file(RATE))):
+        return read_facts(path, options.order) | {"runs on": "torch"}
     model = runtime_model(path, options)
-    lacks_core = core() is None and description.startswith("TaErBand") and model.channels == 1
-    return model.engine + lacks_core * "; install with a C compiler at hand for the faster C core"
+    facts = read_facts(path, model.order)
+    lacks_core = core() is None and facts["model"].startswith("TaErBand") and model.channels == 1
+    return facts | {"runs on": model.engine + lacks_core * "; install with a C compiler at hand for the faster C core"}
 
 
 def _engine_of_folder(model: "TaylorNet", order: int | None) -> str:
@@ -66,14 +68,14 @@ def _facts(options: Namespace) -> dict[str, str]:
         raise InputError(f"a trained model has its own settings; leave out {' '.join(options.settings)}")
     path = locate(source, revision=options.revision, token=options.token)
     if path.parent == SHIPPED:
-        facts = read_facts(path, options.order)
-        return facts | {"runs on": _engine_of_shipped(path, facts["model"], options)}
+        return _of_shipped(path, options)
     if path.is_file():
         return _of_exported(runtime_model(path, options))
     from taer_brain.models.cost import describe
 
     model = torch_model(str(path), options)
-    return describe(model, options.order) | {"runs on": _engine_of_folder(model, options.order)}
+    order = order_for(model, options.order, options.latency)
+    return describe(model, order) | {"runs on": _engine_of_folder(model, order)}
 
 
 def run(options: Namespace) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taer_brain.errors import InputError
-from taer_brain.storage.sources import DRY_MODEL, ModelSource, locate, or_default, shipped_names
+from taer_brain.storage.sources import DRY_MODEL, FOCUS_MODEL, ModelSource, locate, or_default, shipped_names
 
 if TYPE_CHECKING:
     from taer_brain.engines.stages import Model
@@ -47,9 +47,18 @@ def add_access(parser: ArgumentParser) -> None:
     parser.add_argument("--trust", action="store_true", help="let a model's YAML run the code that it names")
 
 
+def seconds_of_latency(text: str) -> float:
+    if text.removesuffix("ms").strip() not in ("20", "40"):
+        raise ArgumentTypeError(f"give 20 or 40, in milliseconds, not {text!r}")
+    return int(text[:2]) / 1000
+
+
 def add_model(parser: ArgumentParser, kinds: str = "a shipped name, model folder, Hub id, .onnx or .taer file") -> None:
     parser.add_argument("--model", help=f"{kinds} (shipped: {', '.join(shipped_names())})")
     parser.add_argument("--order", type=int, metavar="Q", help="cut the series at this order, for speed")
+    parser.add_argument(
+        "--latency", type=seconds_of_latency, metavar="MS", help="of a live model: 20, or 40, which cleans better"
+    )
     add_access(parser)
 
 
@@ -57,15 +66,20 @@ def add_dereverb(parser: ArgumentParser) -> None:
     parser.add_argument("--dereverb", action="store_true", help=f"also take out the room's echo, with {DRY_MODEL}")
 
 
+def add_focus(parser: ArgumentParser) -> None:
+    parser.add_argument("--focus", action="store_true", help=f"keep only the nearest voice, with {FOCUS_MODEL}")
+
+
 def runtime_model(source: ModelSource, options: Namespace) -> "Model":
     from taer_brain.runtime import load_model
 
-    return load_model(source, order=options.order, revision=options.revision, token=options.token, trust=options.trust)
+    access = {name: getattr(options, name) for name in ("revision", "token", "trust")}
+    return load_model(source, order=options.order, latency=options.latency, **access)
 
 
 def recording_model(options: Namespace) -> "Model":
     """The one that was named, or else the best for whole recordings."""
-    return runtime_model(or_default(options.model, options.channels, options.dereverb), options)
+    return runtime_model(or_default(options.model, options.channels, options.dereverb, options.focus), options)
 
 
 def torch_model(source: ModelSource, options: Namespace) -> "TaylorNet":

@@ -12,11 +12,12 @@ import soundfile as sf
 
 from taer_brain.audio.limiter import LiveLimiter
 from taer_brain.audio.raw import is_encoded
-from taer_brain.cli.options import add_model, count, runtime_model
+from taer_brain.cli.options import add_focus, add_model, count, runtime_model
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
 from taer_brain.runtime.pipeline import MOST_CHANNELS
+from taer_brain.storage.sources import focused
 
 READ_BYTES = 2**16
 CEILING = 0.94  # under G.711's highest step
@@ -65,6 +66,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     for mode, meaning in MODES.items():
         modes.add_argument(f"--{mode}", action="store_const", const=mode, dest="mode", help=meaning)
     parser.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
+    add_focus(parser)
     add_model(parser)
 
 
@@ -81,7 +83,7 @@ def run(options: Namespace) -> None:
         raise InputError(f"this command sits in a pipe; feed it from {_RAW}, and redirect its output")
     if options.mode == "beamform" and not options.channels:
         raise InputError("raw samples do not state their channels; give --beamform their number, as in --channels 4")
-    model, sample = runtime_model(options.model, options), FORMATS[options.format]
+    model, sample = runtime_model(focused(options.model, options.focus), options), FORMATS[options.format]
     channels = options.channels or model.channels
     rate, mode = options.rate or sample.rate, options.mode or "linked"
     stream = Stream(rate, model, channels=mode, max_attenuation=options.max_attenuation)

@@ -10,7 +10,7 @@ from shlex import join
 from tqdm import tqdm
 
 from taer_brain.audio.reading import SOUND_EXTENSIONS, VIDEO_EXTENSIONS, Reader
-from taer_brain.cli.options import add_model, require_extension, runtime_model
+from taer_brain.cli.options import add_focus, add_model, require_extension, runtime_model
 from taer_brain.cli.recognition import (
     add_channels,
     add_recogniser,
@@ -25,9 +25,9 @@ from taer_brain.evaluation.pairing import match
 from taer_brain.evaluation.results import markdown
 from taer_brain.evaluation.segments import joined
 from taer_brain.evaluation.transcription import Listener, front_end_options, in_order
-from taer_brain.evaluation.trial import LIMITS_DB, Trial
+from taer_brain.evaluation.trial import FOCUS_LIMITS_DB, LIMITS_DB, Trial
 from taer_brain.files import check_output, write_json
-from taer_brain.storage.sources import DEFAULT_MODEL, DRY_MODEL, or_default
+from taer_brain.storage.sources import DEFAULT_MODEL, DRY_MODEL, FOCUS_MODEL, or_default
 from taer_brain.text.words import WordErrors
 from taer_brain.text.writing import as_field
 
@@ -43,34 +43,39 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--max-attenuation",
         type=float,
         nargs="+",
-        default=LIMITS_DB,
         metavar="DB",
         help=f"the limits to try ({' '.join(f'{limit:g}' for limit in LIMITS_DB)})",
     )
     add_channels(parser)
+    add_focus(parser)
     add_model(parser)
     parser.add_argument("--json", type=Path, metavar="FILE", help="the table, and each file's texts and errors")
 
 
 def _listeners(options: Namespace) -> dict[str, Listener]:
     """No front end, and then each setting under the flags that give it in `taer transcribe`."""
-    model = runtime_model(or_default(options.model, options.channels), options)
+    model = runtime_model(or_default(options.model, options.channels, focus=options.focus), options)
     without = Listener(recogniser(options), model, options.channels, 0, options.reference)
     given = {name: getattr(options, name) for name in ("model", "revision", "order", "channels")}
-    given["reference"] = options.reference or None
+    given |= {"reference": options.reference or None, "latency": options.latency and round(1000 * options.latency)}
+    given |= {"model": FOCUS_MODEL} if options.focus else {}
+    limits = options.max_attenuation or (FOCUS_LIMITS_DB if model.nearest else LIMITS_DB)
 
     def flags(**changes: str) -> str:
         named = {name.replace("_", "-"): value for name, value in (given | changes).items() if value is not None}
         return join(word for name, value in named.items() for word in (f"--{name}", str(value)))
 
     listeners = {WITHOUT: without}
-    for limit in options.max_attenuation:
+    for limit in limits:
         listeners[flags(max_attenuation=f"{limit:g}")] = replace(without, max_attenuation=limit)
-    if options.model is None and options.channels != "beamform":
-        limit = options.max_attenuation[0]
+    if given["model"] is None and options.channels != "beamform":
+        limit = limits[0]
         for other in (DEFAULT_MODEL, DRY_MODEL):
             name = flags(model=other, max_attenuation=f"{limit:g}")
             listeners[name] = replace(without, model=runtime_model(other, options), max_attenuation=limit)
+        listeners[f"{flags()} --focus".strip()] = replace(
+            without, model=runtime_model(FOCUS_MODEL, options), max_attenuation=None
+        )
     return listeners
 
 
@@ -90,7 +95,7 @@ def _require_two(files: Iterable[object]) -> None:
 
 
 def run(options: Namespace) -> None:
-    for limit in options.max_attenuation:
+    for limit in options.max_attenuation or LIMITS_DB:
         front_end_options(options.channels, limit, options.reference)
     matches = match(options.audio, None, SOUND_EXTENSIONS | VIDEO_EXTENSIONS)
     _require_two(matches)

@@ -10,6 +10,7 @@ from taer_brain.data.pool import EvenPool
 from taer_brain.errors import InputError
 from taer_brain.fields import Location, setting
 from taer_brain.framing import RATE
+from taer_brain.simulation.callers import CallerMixer
 from taer_brain.simulation.rooms.responses import is_response
 from taer_brain.simulation.scenes import Mixer
 from taer_brain.simulation.settings import SceneSettings
@@ -29,10 +30,11 @@ class MixedFolders(SceneSettings, SourceFolders):
         """That for training, that for validation, and a note on the size of each source."""
         rooms = [_pool(files, cache_folder, rate) for files in self._response_files()]
         train, valid, notes = self.sources(cache_folder, rate)
+        mixer = CallerMixer if self.others_share else Mixer
         if not rooms:
-            return Mixer(*train, self, rate), Mixer(*valid, self, rate), notes
+            return mixer(*train, self, rate), mixer(*valid, self, rate), notes
         notes.append(f"Measured rooms: {len(rooms[0].clips):,} responses to train, {len(rooms[1].clips):,} to validate")
-        return Mixer(*train, self, rate, rooms[0]), Mixer(*valid, self, rate, rooms[1]), notes
+        return mixer(*train, self, rate, rooms[0]), mixer(*valid, self, rate, rooms[1]), notes
 
     def _response_files(self) -> tuple[list[Path], ...]:
         """For training and for validation, or nothing."""

@@ -88,14 +88,15 @@ class _Loader:
 
     def _pool(self, files: Sequence[Path], kind: str, least_db: float) -> Pool:
         decoded = decode_once(files, self.cache_folder, self.rate)
-        clips = [clip for clip, range_db in decoded if range_db is not None and range_db >= least_db]
+        kept = [index for index, (_, range_db) in enumerate(decoded) if range_db is not None and range_db >= least_db]
+        clips = [decoded[index][0] for index in kept]
         silent = sum(range_db is None for _, range_db in decoded)
         hours = sum(clip.samples for clip in clips) / RATE / 3600
         note = f"{kind[0].upper()}{kind[1:]}: {len(clips):,} files, {hours:.2f} h; {silent} silent file(s) set aside"
         if least_db:
             note += f", and {len(decoded) - silent - len(clips)} with less than {least_db:g} dB of dynamic range"
         self.notes.append(note)
-        return Pool(clips, kind, rate=self.rate)
+        return Pool(clips, kind, rate=self.rate, folders=[files[index].parent for index in kept])
 
 
 def _by_folder(files: Sequence[Path], root: Path) -> dict[str, list[Path]]:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -23,7 +24,20 @@ class Pool:
     Headers do not show silence, so a silent file is set aside, and counted in the log, when it is first met.
     """
 
-    def __init__(self, clips: Sequence[Clip], kind: str, highest_peak: float = math.inf, rate: int = RATE) -> None:
+    def __init__(
+        self,
+        clips: Sequence[Clip],
+        kind: str,
+        highest_peak: float = math.inf,
+        rate: int = RATE,
+        folders: Sequence[Path] = (),
+    ) -> None:
+        """`folders` are where the clips were found. Those of one folder count as one person's."""
+        members: dict[Path, list[Clip]] = {}
+        self._siblings: dict[Path, list[Clip]] = {}
+        for clip, folder in zip(clips, folders, strict=False):
+            self._siblings[clip.path] = members.setdefault(folder, [])
+            members[folder] += [clip] if clip.samples else []
         self.clips = [clip for clip in clips if clip.samples]
         self.kind, self.highest_peak, self.rate = kind, highest_peak, rate
         self.silent = {clip.path for clip in clips if not clip.samples}
@@ -36,7 +50,7 @@ class Pool:
     def piece(self, rng: Generator, samples: int | None) -> np.ndarray:
         """Up to `samples` of one channel of one clip, neither silent nor above `highest_peak`."""
         for _ in range(TRIES):
-            clip = self.clips[int(np.searchsorted(self._edges, rng.random() * self._edges[-1]))]
+            clip = self._clip(rng)
             start = random_start(rng, clip.samples_at(self.rate), samples)
             audio = clip.read(start, samples, self.rate)[:, rng.integers(clip.channels)]
             if 0 < np.abs(audio).max(initial=0) <= self.highest_peak:
@@ -54,6 +68,13 @@ class Pool:
             out[filled : filled + len(audio)] = audio
             filled += len(audio) + gap
         return out
+
+    def talker(self, rng: Generator) -> "Pool":
+        clip = self._clip(rng)
+        return Pool(self._siblings.get(clip.path, [clip]), self.kind, self.highest_peak, self.rate)
+
+    def _clip(self, rng: Generator) -> Clip:
+        return self.clips[int(np.searchsorted(self._edges, rng.random() * self._edges[-1]))]
 
 
 class EvenPool(Pool):
@@ -76,6 +97,9 @@ class WeightedPools:
 
     def segment(self, rng: Generator, samples: int) -> np.ndarray:
         return self._choose(rng).segment(rng, samples)
+
+    def talker(self, rng: Generator) -> Pool:
+        return self._choose(rng).talker(rng)
 
     def _choose(self, rng: Generator) -> Pool:
         return self.pools[rng.choice(len(self.pools), p=np.divide(self.weights, sum(self.weights)))]

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 
 from taer_brain.engines.stages import NOTHING, Function, Hops, Model, Stage, Steps, Windows
-from taer_brain.errors import check_order
 from taer_brain.framing import FRAMES_PER_SECOND, HOP, RATE
 from taer_brain.models import State, TaylorNet
 from taer_brain.models.stft import to_hops
@@ -19,9 +18,8 @@ class Eager(Model):
     engine = "torch"
 
     def __init__(self, model: TaylorNet, order: int | None = None) -> None:
-        check_order(order, model.order)
         self.model, self.channels, self.causal, self.rates = model, model.channels, model.causal, model.rates
-        self.order = model.order if order is None else order
+        self.order, self.late_order, self.nearest = model.chosen_order(order), model.late_order, model.nearest
         self.detects_speech, self.beams = model.detector is not None, model.beams
 
     def start(self, rate: int = RATE) -> Stage:
@@ -38,13 +36,13 @@ class Eager(Model):
 
     @torch.inference_mode()
     def one_pass(self, x: np.ndarray, rate: int = RATE) -> np.ndarray:
-        hops = to_hops(torch.tensor(x, device=self.model.device)[None], rate // FRAMES_PER_SECOND)
-        return self.model.run(hops, State(), self.order).waveform(len(x))[0].cpu().numpy()
+        hops = to_hops(torch.tensor(x, device=self.model.device)[None], rate // FRAMES_PER_SECOND, self.lag)
+        return self.model.run(hops, State(), self.order).caught_up().waveform(len(x))[0].cpu().numpy()
 
 
 class EagerSteps(Steps):
     def __init__(self, eager: Eager, hop: int) -> None:
-        self.model, self.order, self.hop, self.delay = eager.model, eager.order, hop, hop
+        self.model, self.order, self.hop, self.delay = eager.model, eager.order, hop, (1 + eager.lag) * hop
         self.state = State()
 
     @torch.inference_mode()

@@ -21,6 +21,7 @@ STATES = {"state": np.float32, "state64": np.float64}
 SPEECH_INDEX = "speech_state_index"
 LAST_HOP_INDEX = "last_hop_state_index"  # where the state holds the hop that starts the next frame
 OVERLAP = "overlap_samples"  # of the windows of a long file
+LATE_ORDER, NEAREST = "late_order", "nearest"
 LOWEST_RATE = 8000
 
 
@@ -35,11 +36,12 @@ class _Stated(Model):
             stated = metadata(source.read_bytes() if isinstance(source, Path) else source)
         except (OSError, ValueError) as error:
             raise self.unreadable(error) from error
-        self.facts = {"causal": "1", "beams": "0", **stated}
+        self.facts = {"causal": "1", "beams": "0", LATE_ORDER: "0", NEAREST: "0", **stated}
         if self.count("taer_format_version") > FORMAT_VERSION:
             raise ModelError(f"{self.name} has a newer format than this release reads; upgrade taer-brain")
         self.channels, self.order = self.count("channels", 1), self.count("order")
         self.causal, self.beams = bool(self.count("causal")), self.count("beams")
+        self.late_order, self.nearest = self.count(LATE_ORDER) or None, bool(self.count(NEAREST))
         self.detects_speech = SPEECH_INDEX in self.facts
 
     def unreadable(self, error: Exception) -> ModelError:
@@ -70,15 +72,18 @@ class Graph(_Stated):
         self.inputs = inputs[AUDIO][1]
         rate = self.count("sample_rate", LOWEST_RATE)
         self.rates, self.hop, self.delay = (rate,), self.count("hop_samples", 1), self.count("delay_samples")
-        self.latency = (self.hop + self.delay) / rate
         self.overlap_seconds = self.count(OVERLAP, 1) / rate if OVERLAP in self.facts else OVERLAP_SECONDS
         if self.overlap_seconds > WINDOW_SECONDS / 2:
             raise ModelError(f"{self.name} states an overlap of more than half a window; export it again")
         self.speech_index = self.count(SPEECH_INDEX) if self.detects_speech else 0
         if ORDER not in inputs and order not in (None, self.order):
-            raise ModelError(f"{self.name} is fixed at order {self.order}; export another with `taer export --order`")
+            raise ModelError(f"{self.name} is fixed at order {self.order}; export another, with --order or --latency")
         self.cut(order)
         self.settings = {ORDER: np.array([self.order], np.int64)} if ORDER in inputs else {}
+
+    @property
+    def latency(self) -> float:
+        return (self.hop + self.delay) / self.rates[0]
 
     def _open(self, source: Path | bytes, threads: int) -> ort.InferenceSession:
         options, levels = ort.SessionOptions(), ort.GraphOptimizationLevel

@@ -14,7 +14,8 @@ from taer_brain.engines.stages import Hops, Model, Stage, Steps, Windows
 from taer_brain.errors import ModelError, check_order
 from taer_brain.framing import FRAMES_PER_SECOND, FULL_BAND_RATES, RATE
 
-MAGIC, FORMAT_VERSION = b"TAER", 1
+MAGIC = b"TAER"
+BOTH_WAYS, LATE, NEAREST = 1, 2, 4  # the bits of the header's last word. Version 1 has only the first
 HEADER = struct.Struct("<4s8I")
 NO_MEMORY = 1
 
@@ -60,10 +61,12 @@ class Native(Model):
         self.name, self.handle, self.reload = name, c_void_p(), (Native, (weights, order, name))
         self.check(core().taer_model_from_bytes(weights, len(weights), byref(self.handle)))
         weakref.finalize(self, core().taer_model_free, self.handle).atexit = False  # a daemon thread may still run it
-        _, _, highest, _, _, _, full_band, detects_speech, both_ways = HEADER.unpack_from(weights)
-        check_order(order, highest)
-        self.order, self.rates = highest if order is None else order, FULL_BAND_RATES if full_band else (RATE,)
-        self.detects_speech, self.causal = bool(detects_speech), not both_ways
+        _, _, highest, _, _, _, full_band, detects_speech, parts = HEADER.unpack_from(weights)
+        self.late_order, self.nearest = highest + 1 if parts & LATE else None, bool(parts & NEAREST)
+        check_order(order, self.late_order or highest)
+        self.order = order if order is not None else (self.nearest and self.late_order) or highest
+        self.rates = FULL_BAND_RATES if full_band else (RATE,)
+        self.detects_speech, self.causal = bool(detects_speech), not parts & BOTH_WAYS
         self.engine = f"the C core, on {core().taer_model_kernels(self.handle).decode()} kernels"
 
     def check(self, status: int) -> None:
@@ -111,7 +114,7 @@ class _Stream:
 class NativeSteps(_Stream, Steps):
     @property
     def delay(self) -> int:  # type: ignore[override]
-        return self.hop
+        return (1 + self.arguments[0].lag) * self.hop
 
     @property
     def speech_probability(self) -> float:  # type: ignore[override]

@@ -10,7 +10,7 @@ import numpy as np
 
 from taer_brain.engines.crew import ALONE, Task, pop_result
 from taer_brain.errors import ModelError
-from taer_brain.framing import HOP, OVERLAP_SECONDS, RATE, WINDOW_SECONDS
+from taer_brain.framing import HOP, LATE_HOPS, OVERLAP_SECONDS, RATE, WINDOW_SECONDS
 
 # Longer calls leave the cache and gain nothing.
 MOST_HOPS_PER_CALL = 64
@@ -39,11 +39,22 @@ class Model(ABC):
     causal: bool
     order: int
     rates: tuple[int, ...] = (RATE,)  # those that it takes as they are, rising
+    late_order: int | None = None  # the number of the order that looks ahead, if it can be loaded with one
+    nearest = False  # it keeps only the nearest voice
     detects_speech = False
     beams = 0  # above zero, it takes any array, and steers so many spatial filters in turn
     is_dry = False  # it is known to remove a room's echo
-    latency = 2 * HOP / RATE  # seconds: a hop and the delay
     reload: tuple[Callable[..., "Model"], tuple[Any, ...]] | None = None  # a call that a pickle holds in its place
+
+    @property
+    def lag(self) -> int:
+        """The hops that its late order waits for."""
+        return LATE_HOPS if self.order == self.late_order else 0
+
+    @property
+    def latency(self) -> float:
+        """In seconds: a hop and the delay."""
+        return (2 + self.lag) * HOP / RATE
 
     @abstractmethod
     def start(self, rate: int = RATE) -> Stage:

@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 NO_LOOKING_AHEAD = {"both_ways": False, "look_ahead": 0, "beams": 0}
 LOOK_AHEAD_BLOCKS = 2
 # Stored weights serve a model that differs in these.
-ADAPTABLE = {"order", "channels", "filter_and_sum", "full_band", "detect_speech", *NO_LOOKING_AHEAD}
+ADAPTABLE = {"order", "channels", "filter_and_sum", "full_band", "detect_speech", "late_order", *NO_LOOKING_AHEAD}
 
 
 class Origin(NamedTuple):
@@ -176,6 +176,8 @@ def _take_for_training(draft: Draft, origin: Origin, source: Path) -> None:
     arguments = _arguments(blueprint)
     passed = [key for key in _passed_keys(values) if same_class or key in arguments or key in choices]
     taken = {key: arguments[key] for key in passed if key in arguments}
+    if taken.get("late_order") and not taken.get("nearest"):
+        taken["late_order"] = False  # it would double a run's cost, for an order that streams leave out by default
     if "preset" in choices:
         taken = {key: value for key, value in taken.items() if key not in draft.preset_keys}
     if "channels" in draft.corpus.fixed:

@@ -14,7 +14,7 @@ from taer_brain.models.unet import Encoder, GainHead
 from taer_brain.storage.building import unwrapped, weights_of
 
 logger = logging.getLogger(__name__)
-OPTIONAL_PARTS = ("surrogates.", "top_band.", "detector.", "post_filter.", "backward.")
+OPTIONAL_PARTS = ("surrogates.", "top_band.", "detector.", "post_filter.", "backward.", "late.", "zero_order.nearest.")
 
 Weights = dict[str, Tensor]
 

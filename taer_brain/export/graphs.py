@@ -1,5 +1,7 @@
 """A model as one ONNX graph, waveform to waveform. docs/onnx.md has the format."""
 
+from copy import deepcopy
+
 import onnx
 import torch
 from torch import Tensor, nn
@@ -9,12 +11,14 @@ from taer_brain.engines.graph import (
     ENHANCED,
     FORMAT_VERSION,
     LAST_HOP_INDEX,
+    LATE_ORDER,
+    NEAREST,
     ORDER,
     OVERLAP,
     SPEECH_INDEX,
     Graph,
 )
-from taer_brain.errors import ModelError, check_order
+from taer_brain.errors import ModelError
 from taer_brain.export.planar import in_planes
 from taer_brain.export.tracing import require_streaming, trace, verify
 from taer_brain.framing import FRAMES_PER_SECOND, RATE
@@ -79,8 +83,7 @@ def to_onnx(model: TaylorNet, order: int | None = None, rate: int = RATE) -> onn
     """Fails unless the graph agrees with torch, at several block sizes."""
     if isinstance(model, WaveformModel):
         raise ModelError("a plain torch module has no graph of ours; use its folder, or torch.onnx.export")
-    check_order(order, model.order)
-    return _graph(model, model.order if order is None else order, rate)
+    return _graph(model, model.chosen_order(order), rate)
 
 
 def graph_bytes(model: TaylorNet, order: int | None, rate: int) -> bytes:
@@ -88,7 +91,13 @@ def graph_bytes(model: TaylorNet, order: int | None, rate: int) -> bytes:
 
 
 def with_free_order(model: TaylorNet, rate: int, fold_weights: bool = True) -> onnx.ModelProto:
-    """For the shipped models. It works out every order, and sums those up to its input."""
+    """For the shipped models. It works out every order, and sums those up to its input.
+
+    A late order has another delay, and so a graph of its own.
+    """
+    if model.late is not None:
+        model = deepcopy(model)
+        model.late = None
     return _graph(model, None if model.order else 0, rate, fold_weights)
 
 
@@ -105,9 +114,13 @@ def _graph(model: TaylorNet, order: int | None, rate: int, fold_weights: bool = 
         "channels": model.channels,
         "sample_rate": rate,
         "hop_samples": hop,
-        "delay_samples": hop,
+        "delay_samples": (1 + model.lag(highest)) * hop,
         LAST_HOP_INDEX: flat.last_hop_index,
     }
+    if model.lag(highest):
+        facts[LATE_ORDER] = highest
+    if model.nearest:
+        facts[NEAREST] = 1
     if not model.causal:
         facts |= {"causal": 0, "beams": model.beams, OVERLAP: round(model.overlap_seconds * rate)}
     if model.detector is not None:

@@ -11,10 +11,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from taer_brain.engines.native import FORMAT_VERSION, HEADER, MAGIC
+from taer_brain.engines.native import BOTH_WAYS, HEADER, LATE, MAGIC, NEAREST
 from taer_brain.errors import ModelError, check_order
 from taer_brain.models import TaErBand, TaylorNet
-from taer_brain.models.bands import BAND_SLOTS, BANDS
+from taer_brain.models.bands import BAND_SLOTS, BANDS, SLOTS
 from taer_brain.models.layers import Recurrent
 from taer_brain.models.taerband import BandSurrogate, BandZeroOrder
 
@@ -42,17 +42,19 @@ def fits_core(model: Any) -> bool:
 def to_native(model: TaylorNet, order: int | None = None) -> bytes:
     if not fits_core(model):
         raise ModelError("the C library runs only a mono TaErBand of our own layers; export a graph, as FILE.onnx")
-    check_order(order, model.order)
-    order = model.order if order is None else order
+    check_order(order, model.highest_order)
+    late = model.late is not None and order in (None, model.late_order)  # a program chooses whether to run it
+    order = model.order if order is None or late else order
     zero_order: Any = model.zero_order
     sizes = zero_order.band_in.out_features, zero_order.full_in.out_features, zero_order.taps.count
-    parts = [part is not None for part in (model.top_band, model.detector, model.backward)]
-    floats = torch.cat([tensor.flatten().cpu() for tensor in _tensors(model, order)]).float().numpy()
-    content = HEADER.pack(MAGIC, FORMAT_VERSION, order, *sizes, *parts) + floats.astype("<f4").tobytes()
+    parts = BOTH_WAYS * (model.backward is not None) | LATE * late | NEAREST * model.nearest
+    version, switches = 1 + (parts > BOTH_WAYS), [part is not None for part in (model.top_band, model.detector)]
+    floats = torch.cat([tensor.flatten().cpu() for tensor in _tensors(model, order, late)]).float().numpy()
+    content = HEADER.pack(MAGIC, version, order, *sizes, *switches, parts) + floats.astype("<f4").tobytes()
     return content + struct.pack("<I", zlib.crc32(content))
 
 
-def _tensors(model: Any, order: int) -> Tensors:
+def _tensors(model: Any, order: int, late: bool) -> Tensors:
     yield from _series(model, order)
     if model.detector is not None:
         yield from (model.detector[1].weight.reshape(BANDS, -1).T, model.detector[1].bias)
@@ -64,6 +66,17 @@ def _tensors(model: Any, order: int) -> Tensors:
         yield backward.cues.weight
         halves = backward.output.bias.new_tensor([0.5, 0.5, 0, 0]).repeat(BAND_SLOTS)
         yield from _each_band(backward.output.weight, backward.output.bias + halves, backward.norm)
+    if late:
+        yield from (model.late.band_in.weight, model.late.position.T, *_block(model.late.block))
+        yield from _each_band(model.late.output.weight, model.late.output.bias)
+    if (nearest := model.zero_order.nearest) is not None:
+        yield from _whole_band(*_gates(nearest.time.onward))
+        rows = torch.cat([torch.arange(SLOTS), SLOTS + _bands_last(model.zero_order)])
+        yield from _whole_band(nearest.output.weight[rows], nearest.output.bias[rows])
+
+
+def _bands_last(zero: Any) -> Tensor:
+    return torch.arange(zero.full_out.out_features).reshape(BANDS, -1).T.flatten()
 
 
 def _series(series: Any, order: int) -> Tensors:
@@ -72,7 +85,7 @@ def _series(series: Any, order: int) -> Tensors:
     yield from _whole_band(zero.full_in.weight, zero.full_in.bias)
     yield from _whole_band(*_gates(zero.full.onward))
     yield from _whole_band(zero.gain.weight, zero.gain.bias)
-    bands_last = torch.arange(zero.full_out.out_features).reshape(BANDS, -1).T.flatten()
+    bands_last = _bands_last(zero)
     yield from _whole_band(zero.full_out.weight[bands_last], zero.full_out.bias[bands_last])
     # The bias of the backward series' cues is added in the same place.
     position = zero.position + series.cues.bias if hasattr(series, "cues") else zero.position

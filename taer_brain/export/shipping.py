@@ -12,7 +12,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from taer_brain.errors import ModelError
-from taer_brain.export.graphs import with_free_order
+from taer_brain.export.graphs import to_onnx, with_free_order
 from taer_brain.export.native import fits_core, to_native
 from taer_brain.files import atomic_folder
 from taer_brain.models import TaEr, TaErBand, TaylorNet
@@ -36,9 +36,11 @@ def ship(source: Path, target: Path, top_band: Path | None = None) -> None:
     model, blueprint, _ = storage.load(source)
     if top_band is not None:
         blueprint = _take_top_band(model, blueprint, top_band)
-    stale = {path.name for path in target.glob("graph-*.onnx")} - set(map(graph_file, model.rates))
+    stale = {path.name for path in target.glob("graph-*.onnx")} - set(_graph_files(model))
     if stale:
-        raise ModelError(f"{target} has {min(stale)}, a rate that this model lacks; give it a top band, or delete that")
+        raise ModelError(
+            f"{target} has {min(stale)}, and this model lacks that rate or a late order; give it one, or delete that"
+        )
     card = (target if (target / CARD_FILE).exists() else source) / CARD_FILE
     half = not isinstance(model, TaErBand)
     with TemporaryDirectory() as scratch, atomic_folder(target, overwrite=True) as partial:
@@ -50,7 +52,7 @@ def ship(source: Path, target: Path, top_band: Path | None = None) -> None:
         if fits_core(model):
             (partial / CORE_FILE).write_bytes(to_native(model))
         _save_graphs(model, partial, half)
-        write_facts(partial, [describe(model, order) for order in range(model.order + 1)])
+        write_facts(partial, [describe(model, order) for order in range(model.highest_order + 1)])
 
 
 def _take_top_band(model: TaylorNet, blueprint: Tagged, donor: Path) -> Tagged:
@@ -62,20 +64,25 @@ def _take_top_band(model: TaylorNet, blueprint: Tagged, donor: Path) -> Tagged:
     return Tagged(blueprint.tag, (blueprint.value or {}) | {"full_band": True})
 
 
+def _graph_files(model: TaylorNet) -> dict[str, tuple[int, bool]]:
+    kinds = (False,) if model.late is None else (False, True)
+    return {graph_file(rate, late): (rate, late) for late in kinds for rate in model.rates}
+
+
 def _save_graphs(model: TaylorNet, folder: Path, borrow: bool) -> None:
-    """One for each rate. What they do not `borrow` from the checkpoint, they share in one file."""
+    """What they do not `borrow` from the checkpoint, they share in one file."""
     find = cache((folder / WEIGHTS_FILE).read_bytes().find)
     offsets: dict[bytes, int] = {}
     with (folder / SHARED_WEIGHTS).open("wb") as shared:
-        for rate in model.rates:
-            proto = with_free_order(model, rate, fold_weights=not borrow)
+        for name, (rate, late) in _graph_files(model).items():
+            proto = to_onnx(model, model.late_order, rate) if late else with_free_order(model, rate, not borrow)
             for tensor in proto.graph.initializer:
                 if borrow and (widening := _borrow(tensor, find)):
                     proto.graph.node.insert(0, widening)
                 elif len(tensor.raw_data) >= SHARED_FROM_BYTES:
                     _share(tensor, shared, offsets)
             _shorten_names(proto.graph)
-            (folder / graph_file(rate)).write_bytes(proto.SerializeToString())
+            (folder / name).write_bytes(proto.SerializeToString())
 
 
 def _borrow(tensor: onnx.TensorProto, find: Callable[[bytes], int]) -> onnx.NodeProto | None:

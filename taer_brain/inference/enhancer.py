@@ -83,6 +83,7 @@ class TaErEnhancer(Pretrained):
         hparams_file: str = SETTINGS_FILE,
         *,
         dereverb: bool = False,
+        focus: bool = False,
         revision: str | None = None,
         token: str | bool | None = None,
         trust: bool = False,
@@ -93,15 +94,16 @@ class TaErEnhancer(Pretrained):
         download_only: bool = False,
         **kwargs: Any,
     ) -> "TaErEnhancer":
-        """Load the offline model, another shipped one, a folder or a Hub id. `dereverb` chooses the dry model.
+        """Load the offline model, another shipped one, a folder or a Hub id.
 
+        `dereverb` chooses the dry model, and `focus` the one that keeps only the nearest voice.
         Weights load strictly, and no code runs without `trust`.
         `savedir` gets a copy of the model, which is never read back, so reusing one cannot load an earlier model.
         We make no links, so `local_strategy` has no effect. With `download_only` the model is returned all the same.
         """
         config = fetch_config or FetchConfig()
         folder = locate(
-            or_default(source, None, dereverb),
+            or_default(source, None, dereverb, focus),
             revision=revision or config.revision,
             token=token if token is not None else config.token or None,
             settings_file=hparams_file,

@@ -14,6 +14,7 @@ from taer_brain.framing import HOP
 from taer_brain.inference.enhancer import as_batch, as_recordings, is_frozen_array_model
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.channels import mixing_weights
+from taer_brain.runtime.loading import order_for
 from taer_brain.runtime.pipeline import MOST_CHANNELS
 from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
@@ -47,17 +48,20 @@ class FrontEnd(nn.Module):
         order: int | None = None,
         reference: int = 0,
         dereverb: bool = False,
+        focus: bool = False,
+        latency: float | None = None,
         revision: str | None = None,
         token: str | None = None,
         trust: bool = False,
     ) -> None:
         super().__init__()
-        self._source = locate(or_default(model, channels, dereverb), revision=revision, token=token)
+        self._source = locate(or_default(model, channels, dereverb, focus), revision=revision, token=token)
         self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
         eager = Eager(self.model)
         eager.is_dry = self._source in [SHIPPED / name for name in DRY_FORMS.values()]
-        self._options, self._order = asr_options(channels, max_attenuation, reference, eager), order
+        self._options = asr_options(channels, max_attenuation, reference, eager)
+        self._order = order_for(eager, order, latency)
         self._options.check(eager)
         self.train(False)
 

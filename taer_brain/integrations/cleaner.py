@@ -7,7 +7,7 @@ from taer_brain.errors import InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime import Stream
 from taer_brain.runtime.loading import as_model
-from taer_brain.storage.sources import ModelSource
+from taer_brain.storage.sources import ModelSource, focused
 
 FULL_SCALE = 32768
 
@@ -20,12 +20,18 @@ def missing_extra(name: str) -> ImportError:
 
 
 class Cleaner:
-    """Cleans one talker's signal. `model` and `order` are as for `Stream`. `max_attenuation` is in dB."""
+    """Cleans one talker's signal. The arguments are as for `Stream`."""
 
     def __init__(
-        self, model: Model | ModelSource = None, *, max_attenuation: float | None = None, order: int | None = None
+        self,
+        model: Model | ModelSource = None,
+        *,
+        max_attenuation: float | None = None,
+        order: int | None = None,
+        latency: float | None = None,
+        focus: bool = False,
     ) -> None:
-        self._model = as_model(model, order)
+        self._model = as_model(focused(model, focus), order, latency)
         if self._model.channels != 1:
             raise InputError(f"this model takes an array of {self._model.channels} microphones; choose a mono model")
         self._max_attenuation = max_attenuation

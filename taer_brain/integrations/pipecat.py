@@ -26,11 +26,13 @@ class TaErFilter(Cleaner, BaseAudioFilter):
         *,
         max_attenuation: float | None = None,
         order: int | None = None,
+        latency: float | None = None,
+        focus: bool = False,
         audio_in_channels: int = 1,
     ) -> None:
         if type(audio_in_channels) is not int or audio_in_channels < 1:
             raise InputError(f"audio_in_channels must be the transport's number of channels, not {audio_in_channels!r}")
-        super().__init__(model, max_attenuation=max_attenuation, order=order)
+        super().__init__(model, max_attenuation=max_attenuation, order=order, latency=latency, focus=focus)
         self._channels = audio_in_channels
 
     async def start(self, sample_rate: int) -> None:

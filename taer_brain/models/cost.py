@@ -19,7 +19,7 @@ def macs_per_second(model: TaylorNet, order: int | None = None) -> float:
     """The multiply-accumulates of all matrix products and convolutions, the transforms included."""
     unfused = torch.backends.mkldnn.flags(enabled=False, allow_tf32=None)  # a fused LSTM would not be counted
     with unfused, torch.no_grad(), FlopCounterMode(display=False) as counter:
-        model(torch.zeros(1, (FRAMES_PER_SECOND - 1) * HOP, model.channels), order=order)
+        model(torch.zeros(1, (FRAMES_PER_SECOND - 1 - model.lag(order)) * HOP, model.channels), order=order)
     return counter.get_total_flops() / 2
 
 
@@ -27,6 +27,8 @@ def count_parameters(model: TaylorNet, order: int) -> int:
     """Those that the series uses when it is cut at `order`."""
     series = [part for name, part in model.named_modules() if name.endswith("surrogates")]
     cut_off = sum(p.numel() for orders in series for part in list(orders.children())[order:] for p in part.parameters())
+    if model.late is not None and order <= model.order:
+        cut_off += sum(p.numel() for p in model.late.parameters())
     return sum(p.numel() for p in model.parameters()) - cut_off
 
 
@@ -53,15 +55,17 @@ def remembers(module: nn.Module) -> bool:
 
 def describe(model: TaylorNet, order: int | None = None) -> dict[str, str]:
     """What `taer info` prints."""
-    order = model.order if order is None else order
+    order = model.chosen_order(order)
     macs = macs_per_second(model, order)
     parameters = count_parameters(model, order)
     field = f"{frames_seen(model.zero_order)} frame(s) in the zero-order module"
-    if order:
+    if order and model.order:
         field += f", {frames_seen(model.surrogates[0])} in each order"
     if remembers(model):
         field += "; unbounded through recurrences and norms"
     milliseconds = f"{1000 * WINDOW // RATE} ms (the window; the hop is {1000 * HOP // RATE} ms)"
+    if ahead := 1000 * model.lag(order) * HOP // RATE:
+        milliseconds = f"{1000 * WINDOW // RATE + ahead} ms (the window, and {ahead} ms that the last order waits)"
     kind = "causal" if model.causal else "non-causal"
     if model.beams:
         kind += f", {1 + model.beams} passes with a spatial filter between them"

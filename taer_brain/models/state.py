@@ -13,6 +13,8 @@ class State(dict[tuple[nn.Module, str], Tensor]):
     `frames` is the length of each utterance of a padded batch. Only layers that look ahead need it.
     """
 
+    level: Tensor  # what the frames in hand were divided by: (time, batch, 1, 1)
+
     def __init__(self, frames: Tensor | None = None) -> None:
         super().__init__()
         self.frames = frames

@@ -96,9 +96,9 @@ class STFT(nn.Module):
         return head + state.with_past(self, "output", tail, 1)[:-1]
 
 
-def to_hops(waveform: Tensor, hop: int = HOP) -> Tensor:
-    """(batch, samples, channels) -> (time, batch, channels, hop), with the extra hop that flushes the last."""
-    padded = nn.functional.pad(waveform, (0, 0, 0, -waveform.shape[1] % hop + hop))
+def to_hops(waveform: Tensor, hop: int = HOP, lag: int = 0) -> Tensor:
+    """(batch, samples, channels) -> (time, batch, channels, hop), with the 1 + `lag` hops that flush the last."""
+    padded = nn.functional.pad(waveform, (0, 0, 0, -waveform.shape[1] % hop + (1 + lag) * hop))
     return padded.unflatten(1, (-1, hop)).permute(1, 0, 3, 2)
 
 

@@ -18,8 +18,10 @@ from taer_brain.models.bands import BAND_SLOTS, BAND_VIEW, BANDS, SLOTS, Bands
 from taer_brain.models.beam import steer
 from taer_brain.models.blocks import LOG_FLOOR, BandBlock
 from taer_brain.models.guided import guided_series
+from taer_brain.models.late import LateOrder
 from taer_brain.models.layers import Recurrent, RunningMean, zeroed
 from taer_brain.models.look_ahead import LookAhead
+from taer_brain.models.nearest import Nearest
 from taer_brain.models.state import State
 from taer_brain.models.stft import hop_phase, magnitude, times_i
 from taer_brain.models.taylor import Series, Start, TaylorNet, check_count, check_settings, sample_mask
@@ -101,7 +103,9 @@ class BandZeroOrder(nn.Module):
 
     identity: Tensor
 
-    def __init__(self, width: int, full_width: int, taps: int, causal: bool, spatial: Spatial | None) -> None:
+    def __init__(
+        self, width: int, full_width: int, taps: int, causal: bool, spatial: Spatial | None, nearest: bool = False
+    ) -> None:
         super().__init__()
         self.bands = Bands()
         self.taps = Taps(taps)
@@ -113,6 +117,7 @@ class BandZeroOrder(nn.Module):
         self.full_out = nn.Linear(full_width, BANDS * width // 4)
         self.band_in = nn.Linear(BAND_VIEW * (2 * taps + 1) + width // 4, width, bias=False)
         self.position = nn.Parameter(0.1 * torch.randn(BANDS, width))
+        self.nearest = Nearest(full_width, SLOTS + self.full_out.out_features) if nearest else None
         identity = torch.zeros(1, 1, BANDS, BAND_SLOTS, 2 * taps)
         identity[..., 0] = 1
         self.register_buffer("identity", identity.flatten(3), persistent=False)
@@ -131,8 +136,12 @@ class BandZeroOrder(nn.Module):
         slots = torch.cat([slots, excess[:, :, None]], 2)
 
         full = self.full(self.full_in(torch.cat([log_size, excess], 2)), state)
-        gain = self.gain(full).sigmoid().reshape(-1, full.shape[1], SLOTS, 1)
-        context = self.full_out(full).reshape(-1, full.shape[1], BANDS, self.full_out.out_features // BANDS)
+        logits, context = self.gain(full), self.full_out(full)
+        if self.nearest is not None:
+            change = self.nearest(slots[:, :, 0] * logits.sigmoid(), full, state)
+            logits, context = logits + change[:, :, :SLOTS], context + change[:, :, SLOTS:]
+        gain = logits.sigmoid().reshape(-1, full.shape[1], SLOTS, 1)
+        context = context.reshape(-1, full.shape[1], BANDS, self.full_out.out_features // BANDS)
         features = self.band_in(torch.cat([self.bands.split(slots), context], 3)) + self.position.to(context.dtype)
         if self.spatial is not None:
             features, taps = self.spatial(spectrum, features, taps, state)
@@ -155,6 +164,7 @@ class TaErBand(TaylorNet):
     """The model behind the shipped weights. `surrogate` makes one module per order, in place of ours.
 
     `full_band` adds the gains above 8 kHz, and `detect_speech` a speech probability per frame.
+    `late_order` adds order Q + 1, which looks 20 ms ahead, and `nearest` a memory of the loudest voice.
     `both_ways` adds a second series that runs backward in time, and `look_ahead` blocks make a last correction that
     looks both ways. With either, the model no longer streams.
     With `beams` it hears an array through so many spatial filters in turn, each steered by its last estimate.
@@ -172,6 +182,8 @@ class TaErBand(TaylorNet):
         filter_and_sum: bool = False,
         full_band: bool = False,
         detect_speech: bool = False,
+        late_order: bool = False,
+        nearest: bool = False,
         both_ways: bool = False,
         look_ahead: int = 0,
         beams: int = 0,
@@ -180,6 +192,7 @@ class TaErBand(TaylorNet):
     ) -> None:
         switches = {"filter_and_sum": filter_and_sum, "full_band": full_band, "detect_speech": detect_speech}
         check_settings(order, channels, causal=causal, both_ways=both_ways, **switches)
+        check_settings(order, channels, late_order=late_order, nearest=nearest)
         check_count("width", width, 4)
         check_count("full_width", full_width, 2)
         check_count("taps", taps, 1)
@@ -187,19 +200,22 @@ class TaErBand(TaylorNet):
         check_count("beams", beams, 0)
         if beams and (channels == 1 or full_band or detect_speech):
             raise InputError("beams need an array; give two channels or more, and neither full_band nor detect_speech")
+        streams = causal and not (both_ways or look_ahead or beams)
+        if late_order and not streams:
+            raise InputError("late_order is for a model that streams, and this one looks ahead anyway; turn it off")
         inputs = SIGNALS if beams else channels
         if zero_order is None:
             spatial = Spatial(inputs, width, taps, causal, filter_and_sum) if inputs > 1 else None
-            zero_order = BandZeroOrder(width, full_width, taps, causal, spatial)
+            zero_order = BandZeroOrder(width, full_width, taps, causal, spatial, nearest)
         surrogates = [surrogate() if surrogate else BandSurrogate(q, width, taps, causal) for q in range(1, order + 1)]
         detector = nn.Sequential(nn.Flatten(2), zeroed(nn.Linear(BANDS * width, 1))) if detect_speech else None
         top_band = TopBand() if full_band else None
         last = LookAhead(look_ahead) if look_ahead else None
         backward = _backward(order, width, full_width, taps) if both_ways else None
-        streams = causal and not (both_ways or look_ahead or beams)
+        late = LateOrder(width) if late_order else None
         parts = {"detector": detector, "top_band": top_band, "backward": backward}
-        super().__init__(zero_order, surrogates, channels, streams, last, **parts)
-        self.beams, self.inputs = beams, inputs
+        super().__init__(zero_order, surrogates, channels, streams, last, late=late, **parts)
+        self.beams, self.inputs, self.nearest = beams, inputs, nearest
 
     def _whole(self, waveform: Tensor, lengths: Tensor | None, order: int | Tensor | None, rate: int) -> Series:
         network = partial(super()._whole, lengths=lengths, order=order, rate=rate)

@@ -8,8 +8,18 @@ import torch
 from torch import Tensor, nn
 
 from taer_brain.errors import InputError, check_order
-from taer_brain.framing import BINS, FRAMES_PER_SECOND, FULL_BAND_RATES, FULL_BINS, HOP, OVERLAP_SECONDS, RATE
+from taer_brain.framing import (
+    BINS,
+    FRAMES_PER_SECOND,
+    FULL_BAND_RATES,
+    FULL_BINS,
+    HOP,
+    LATE_HOPS,
+    OVERLAP_SECONDS,
+    RATE,
+)
 from taer_brain.models.beam import steer
+from taer_brain.models.late import LateOrder
 from taer_brain.models.state import State
 from taer_brain.models.stft import STFT, Level, compress, expand, frame_count, to_hops
 
@@ -40,6 +50,15 @@ class Series(NamedTuple):
     to_spectrum: Callable[[Tensor], Tensor]
     speech: Tensor | None = None  # the logit of speech in each frame, (time, batch, 1), if the model has a detector
     earlier: tuple[Any, ...] = ()  # the `Series` of the passes that steered this one's beam
+    lag: int = 0  # the further hops by which `hops`, `noisy`, `estimate` and `level` are late
+
+    def caught_up(self) -> "Series":
+        """Without the frames that a late order gave before the first, and the speech of those that it still holds."""
+        if not self.lag:
+            return self
+        hops, noisy, estimate, level = (x[self.lag :] for x in self[:4])
+        speech = None if self.speech is None else self.speech[: -self.lag]
+        return self._replace(hops=hops, noisy=noisy, estimate=estimate, level=level, speech=speech, lag=0)
 
     def waveform(self, samples: int) -> Tensor:
         """The output without its delay: (batch, samples)."""
@@ -54,8 +73,10 @@ class TaylorNet(nn.Module):
     `backward` joins the sum with that of a second series, as `Backward` does.
     `post_filter(estimate, spectrum, state)` may change the result.
     `detector(features)` gives the logit of speech, and `top_band` the gains above 8 kHz, as `TopBand` does.
+    `late` is one more order, which delays the output. It runs when `order` names it, or by default if `nearest`.
     """
 
+    nearest = False  # it keeps only the nearest voice
     beams = 0  # above zero, it hears its channels through spatial filters, and so takes any number
     overlap_seconds = OVERLAP_SECONDS  # of the windows of a long file, if it is not causal
 
@@ -70,6 +91,7 @@ class TaylorNet(nn.Module):
         detector: nn.Module | None = None,
         top_band: nn.Module | None = None,
         backward: nn.Module | None = None,
+        late: LateOrder | None = None,
     ) -> None:
         super().__init__()
         self.channels = channels
@@ -83,10 +105,29 @@ class TaylorNet(nn.Module):
         self.detector = detector
         self.top_band = top_band
         self.backward = backward
+        self.late = late
 
     @property
     def order(self) -> int:
         return len(self.surrogates)
+
+    @property
+    def highest_order(self) -> int:
+        """With the late one."""
+        return self.order + (self.late is not None)
+
+    @property
+    def late_order(self) -> int | None:
+        return None if self.late is None else self.highest_order
+
+    def chosen_order(self, order: int | None) -> int:
+        check_order(order, self.highest_order)
+        return order if order is not None else self.highest_order if self.nearest else self.order
+
+    def lag(self, order: int | Tensor | None) -> int:
+        """The hops that the output waits for at this order. In training, all examples of a batch wait."""
+        waits = self.late is not None and (isinstance(order, Tensor) or self.chosen_order(order) > self.order)
+        return LATE_HOPS if waits else 0
 
     @property
     def device(self) -> torch.device:
@@ -109,9 +150,12 @@ class TaylorNet(nn.Module):
         return output if lengths is None else output * sample_mask(output, lengths)
 
     def terms(self, waveform: Tensor, lengths: Tensor | None = None) -> Tensor:
-        """H(q) / q! as complex, compressed spectra at the input's level: (order + 1, batch, frames, bins)."""
+        """H(q) / q! as complex, compressed spectra at the input's level: (order + 1, batch, frames, bins).
+
+        A late order is not among them.
+        """
         check_lengths(lengths)
-        series = self.analyse(waveform, lengths)
+        series = self.analyse(waveform, lengths, self.order)
         spectra = [series.to_spectrum(term) / factorial(q) for q, term in enumerate(series.terms)]
         real, imaginary = (torch.stack(spectra) * series.level.sqrt()).transpose(1, 2).unbind(-2)
         return torch.complex(real, imaginary)
@@ -136,7 +180,7 @@ class TaylorNet(nn.Module):
             mask = sample_mask(waveform, lengths)
             waveform = waveform.masked_fill(~mask[..., None], 0)
             state.frames = frame_count(mask.sum(1), hop)
-        return self.run(to_hops(waveform.float(), hop), state, order)
+        return self.run(to_hops(waveform.float(), hop, self.lag(order)), state, order).caught_up()
 
     def step(self, hops: Tensor, state: State, order: int | Tensor | None = None) -> Series:
         """Continue a stream with 10 ms hops, (time, batch, channels, hop). Pass the same `state` each time."""
@@ -147,31 +191,39 @@ class TaylorNet(nn.Module):
 
     def run(self, hops: Tensor, state: State, order: int | Tensor | None) -> Series:
         """`step` without its checks. In a non-causal model, what looks ahead sees no further than these hops."""
-        top_bins = int(hops.shape[3]) - HOP
+        if not isinstance(order, Tensor):
+            order = self.chosen_order(order)
+        top_bins, lag = int(hops.shape[3]) - HOP, self.lag(order)
         full_precision = torch.autocast(hops.device.type, enabled=False)
         with full_precision:
             offset, power = self.level(hops, state)
             divisor = (power + SILENCE_POWER).sqrt()
-            level = power / divisor  # exactly zero for silence
+            level = state.level = power / divisor  # exactly zero for silence
             spectrum = self.stft(hops - offset, state) / divisor[..., None]
             low, top = spectrum.split([BINS, top_bins], 4) if top_bins else (spectrum, None)
             noisy = compress(low)
 
         term, features, to_spectrum = self.zero_order(noisy, state)
-        terms, _, total = sum_series(self.surrogates, term, features, state, order)
+        terms, stages, total = sum_series(self.surrogates, term, features, state, order)
         estimate = to_spectrum(total).float()
         if self.backward is not None:
             estimate = self.backward(estimate, steer(noisy, None), level, state, order)
         if self.post_filter is not None:
             estimate = self.post_filter(estimate, noisy, state)
         speech = None if self.detector is None else self.detector(features).float()
+        if lag and self.late is not None:
+            noisy, level = self.late.held("noisy", noisy, state), self.late.held("level", level, state)
+            if top is not None:
+                low, top = self.late.held("spectrum", spectrum, state).split([BINS, top_bins], 4)
+            estimate, term = self.late(estimate, steer(noisy, None), stages[-1], state)
+            estimate = estimate + _up_to(order, self.highest_order, term)
 
         with full_precision:
             enhanced = expand(estimate)
             if top is not None:
                 enhanced = self._with_top(enhanced, steer(low, None), steer(top, None), state)
             output = self.stft.inverse(enhanced * level, state)
-        return Series(output, noisy, estimate, level, terms, to_spectrum, speech)
+        return Series(output, noisy, estimate, level, terms, to_spectrum, speech, lag=lag)
 
     def _with_top(self, enhanced: Tensor, low: Tensor, top: Tensor, state: State) -> Tensor:
         assert self.top_band is not None
@@ -189,17 +241,19 @@ def sum_series(
     surrogates: nn.ModuleList, term: Tensor, features: Tensor, state: State, order: int | Tensor | None
 ) -> tuple[list[Tensor], list[Tensor], Tensor]:
     """From H(0) and R: H(0) to H(Q), the features after each, and the sum of the series."""
-    if isinstance(order, int):
-        check_order(order, len(surrogates))
     terms, stages, total = [term], [features], term
     for q, surrogate in enumerate(surrogates[:order] if isinstance(order, int) else surrogates, 1):
         derivative, features = surrogate(term, features, state)
         term = derivative if q == 1 else _times(q - 1, term) + derivative
         terms.append(term)
         stages.append(features)
-        kept = term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
-        total = total + _times(1 / factorial(q), kept)
+        total = total + _times(1 / factorial(q), _up_to(order, q, term))
     return terms, stages, total
+
+
+def _up_to(order: int | Tensor | None, q: int, term: Tensor) -> Tensor:
+    """Order q's term, as zero for the utterances that are cut below it."""
+    return term * (order >= q).reshape(1, -1, 1, 1) if isinstance(order, Tensor) else term
 
 
 def _times(factor: float, x: Tensor) -> Tensor:

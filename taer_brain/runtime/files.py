@@ -40,13 +40,15 @@ def enhance_file(
     dereverb: bool = False,
     bit_rate: int | None = None,
     keep: Keep = None,
+    focus: bool = False,
+    latency: float | None = None,
 ) -> Changes:
     """Clean a path or a binary file object into `target`, which appears whole or not at all. See `enhance`.
 
     `bit_rate`, in bit/s, replaces the input's for a lossy format. Returns what changed, as a row of `--report`.
     """
     options = Options(channels, max_attenuation, reference, second_pass, loudness, as_stretches(keep))
-    loaded = as_model(or_default(model, channels, dereverb), order)
+    loaded = as_model(or_default(model, channels, dereverb, focus), order, latency)
     return convert(source, Path(target), loaded, options, bit_rate=bit_rate)[0]
 
 

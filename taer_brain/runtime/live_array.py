@@ -90,6 +90,8 @@ def live_array(
             f"there are {channels} microphones, and a live array takes at most {MOST_MICROPHONES}; "
             "pass some of them, or enhance a file"
         )
+    if model.lag:
+        raise InputError("a live array is steered by the latest output, so it cannot wait; choose a latency of 20 ms")
     mono = model.start(rate)
     if not isinstance(mono, Hops):
         raise ModelError("a live array needs a mono model that runs hop by hop; choose one, such as taerband")

@@ -15,6 +15,7 @@ from taer_brain.runtime.resampling import Resampler
 from taer_brain.storage.sources import ModelSource, or_default
 
 ASR_MAX_ATTENUATION = 12.0  # dB; docs/asr.md says how it was chosen
+FOCUS_MAX_ATTENUATION = 30.0  # the usual limit would bring the other talker back
 
 
 def enhance(
@@ -30,20 +31,24 @@ def enhance(
     loudness: float | None = None,
     dereverb: bool = False,
     keep: Keep = None,
+    focus: bool = False,
+    latency: float | None = None,
 ) -> np.ndarray:
     """(samples,) or (samples, channels) -> float32 of the same rate and length.
 
     `channels` is "linked", which keeps a voice in its place, or "each", which cleans each channel on its own.
     "mix" and "beamform" give (samples,), as an array model does. `reference` and `second_pass` belong to "beamform".
     `loudness`, in LUFS, also evens out the talkers and keeps true peaks under -1 dBTP.
-    `dereverb` also takes out the room's echo, by choosing the model for that.
+    `dereverb` also takes out the room's echo, by choosing the model for that. `focus` likewise keeps only the nearest
+    voice. `latency` is as for `Stream`, with a model that streams.
     `keep` names stretches that stay as they are: "0:00-0:15 41:30-", or in seconds [(0, 15), (2490, None)].
     """
     options = Options(channels, max_attenuation, reference, second_pass, loudness, as_stretches(keep))
     x = as_samples(audio)
     check_within(options.keep, len(x) / check_rate(rate), "the audio")
     columns = x[:, None] if x.ndim == 1 else x
-    pipeline = Pipeline(as_model(or_default(model, channels, dereverb), order), rate, columns.shape[1], options)
+    loaded = as_model(or_default(model, channels, dereverb, focus), order, latency)
+    pipeline = Pipeline(loaded, rate, columns.shape[1], options)
     blocks = (columns[start : start + BLOCK_SAMPLES] for start in range(0, len(x), BLOCK_SAMPLES))
     y = np.concatenate([np.zeros((0, pipeline.outputs), np.float32), *pipeline.run(blocks)])
     return y if x.ndim == 2 and pipeline.separate else y[:, 0]
@@ -59,7 +64,8 @@ def asr_options(
     beams, is_dry = (model.beams, model.is_dry) if model else (0, False)
     if channels in ("linked", "each"):
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
-    default = None if channels == "beamform" or beams else ASR_MAX_ATTENUATION
+    usual = FOCUS_MAX_ATTENUATION if model and model.nearest else ASR_MAX_ATTENUATION
+    default = None if channels == "beamform" or beams else usual
     limit = default if max_attenuation is None else max_attenuation
     return Options(channels or "linked", limit, reference, second_pass=channels == "beamform" and (beams > 0 or is_dry))
 
@@ -79,12 +85,14 @@ def enhance_for_asr(
     order: int | None = None,
     reference: int = 0,
     dereverb: bool = False,
+    focus: bool = False,
+    latency: float | None = None,
 ) -> np.ndarray:
     """Audio at any rate -> (samples,) at 16 kHz, with the attenuation limit that suits recognisers.
 
     Several channels need `channels` "mix" or "beamform". `max_attenuation=math.inf` lifts the limit.
     """
-    loaded, x = as_model(or_default(model, channels, dereverb), order), as_samples(audio)
+    loaded, x = as_model(or_default(model, channels, dereverb, focus), order, latency), as_samples(audio)
     options = asr_options(channels, max_attenuation, reference, loaded)
     require_one_output(options, x.shape[1] if x.ndim == 2 else 1, loaded.channels)
     y = enhance(x, rate, loaded, **vars(options)).reshape(-1, 1)

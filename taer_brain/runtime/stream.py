@@ -14,7 +14,7 @@ from taer_brain.framing import RATE
 from taer_brain.runtime.loading import as_model
 from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rate
 from taer_brain.runtime.resampling import REACH
-from taer_brain.storage.sources import ModelSource
+from taer_brain.storage.sources import ModelSource, focused
 
 WARM_UP_SECONDS = 0.01
 
@@ -24,7 +24,8 @@ class Stream:
 
     `model` is what `load_model` takes or returns; one loaded model serves any number of streams.
     `channels` is as for `enhance`, but "beamform" does not look ahead. `max_attenuation` is in dB.
-    With `fixed_blocks`, each output is as long as its block, and the result starts with `latency` seconds of silence.
+    A `latency` of 0.04 s cleans better than the usual 0.02. `focus` keeps only the nearest voice, by default at 0.04.
+    With `fixed_blocks`, each output is as long as its block, and the result starts with `self.latency` of silence.
     """
 
     def __init__(
@@ -35,11 +36,13 @@ class Stream:
         channels: str = "linked",
         max_attenuation: float | None = None,
         order: int | None = None,
+        latency: float | None = None,
+        focus: bool = False,
         fixed_blocks: bool = False,
     ) -> None:
         self.rate = check_rate(rate)
         self._options = Options(channels, max_attenuation)
-        self._model = as_model(model, order)
+        self._model = as_model(focused(model, focus), order, latency)
         self._options.check(self._model)
         if not self._model.causal:
             raise InputError(

@@ -14,6 +14,9 @@ class Recordings(Protocol):
     def segment(self, rng: Generator, samples: int) -> np.ndarray:
         """Exactly `samples` of sound."""
 
+    def talker(self, rng: Generator) -> "Recordings":
+        """The recordings of one person."""
+
 
 class Scene(NamedTuple):
     noisy: np.ndarray  # (samples,), or (samples, channels) of an array

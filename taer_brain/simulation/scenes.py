@@ -119,13 +119,16 @@ class Mixer:
         fricative = rng.random() < self.settings.fricative_share
         pause = min(self._hops(rng.uniform(0.1, 1.0)), most_hops // 2) if fricative or rng.random() < 0.4 else 0
         length = max(min(self._hops(rng.uniform(*TURN_SECONDS)), most_hops - pause), self._hops(TURN_SECONDS[0]))
-        voice = self._voice(rng, length * self.hop, fricative)[: (most_hops - pause) * self.hop]
+        voice = self._voice(rng, length * self.hop, fricative, rng)[: (most_hops - pause) * self.hop]
         hops = min(pause + -(-len(voice) // self.hop) + self._hops(rng.uniform(0, 0.3)), most_hops)
         voice = fit(np.pad(faded(voice, self.hop // 2, self.hop), (pause * self.hop, 0)), hops * self.hop)
         both = self._in_room(voice, rng) if rng.random() < self.settings.reverb_share else np.stack([voice, voice])
-        if rng.random() < self.settings.room_tone_share:
-            both[:, : len(voice)] += augment.room_tone(len(voice), rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
+        self._add_room_tone(both, len(voice), rng)
         return Turn(both, hops)
+
+    def _add_room_tone(self, both: np.ndarray, samples: int, rng: Generator) -> None:
+        if rng.random() < self.settings.room_tone_share:
+            both[:, :samples] += augment.room_tone(samples, rng, self.rate) * from_db(rng.uniform(*ROOM_TONE_DB))
 
     def _in_room(self, voice: np.ndarray, rng: Generator) -> np.ndarray:
         """Heard and wanted, both as loud as `voice`. A target that lost the room's energy would turn a talker down."""
@@ -148,23 +151,23 @@ class Mixer:
         starts = voices.fricative_starts(speech[: max(len(speech) - self.rate, 0)], self.rate)
         return speech[starts[0] if len(starts) else 0 :][:samples]
 
-    def _voice(self, rng: Generator, samples: int, fricative: bool) -> np.ndarray:
-        """About `samples` of one voice, at unit RMS. Speed moves its pitch and its formants."""
-        speed = rng.choice([1, log_uniform(rng, 0.85, 1.22), log_uniform(rng, 0.7, 1.5)], p=[0.4, 0.5, 0.1])
+    def _voice(self, rng: Generator, samples: int, fricative: bool, own: Generator) -> np.ndarray:
+        """About `samples` of one voice, at unit RMS. `own` draws its colour, and the speed that moves its pitch."""
+        speed = own.choice([1, log_uniform(own, 0.85, 1.22), log_uniform(own, 0.7, 1.5)], p=[0.4, 0.5, 0.1])
         speech = voices.without_steady_rumble(self._speech(rng, round(samples * speed), fricative), self.rate)
         voice = unit(augment.change_speed(np.pad(speech, (0, self.hop)), speed))
         shares = np.cumsum([self.settings.song_share, self.settings.laugh_share, self.settings.whisper_share])
         manner = int(np.searchsorted(shares, rng.random()))
         if manner < len(shares):
             voice = (voices.sung, voices.laughed, voices.whispered)[manner](voice, rng, self.rate)
-        if rng.random() < 0.7:
-            voice = augment.equalise(voice, rng, 9, self.rate)
-        if rng.random() < 0.3:
-            voice = augment.darken(voice, rng, self.rate)
+        if own.random() < 0.7:
+            voice = augment.equalise(voice, own, 9, self.rate)
+        if own.random() < 0.3:
+            voice = augment.darken(voice, own, self.rate)
         if rng.random() < 0.1:
             voice = augment.fluctuate(voice, rng)
-        if happens(rng, self.settings.thin_share):
-            voice = augment.thin(voice, rng, self.rate)
+        if happens(own, self.settings.thin_share):
+            voice = augment.thin(voice, own, self.rate)
         return unit(voice) * float(rng.choice([-1, 1]))
 
     def _line(self, both: np.ndarray, rng: Generator) -> np.ndarray:

@@ -9,6 +9,8 @@ class SceneSettings(Settings):
     snr_db_range: Range = setting((-5, 30), "of each turn of a talker, against its background")
     noise_only_share: Share = setting(0, "of scenes have no talker")
 
+    others_share: Share = setting(0, "of scenes have fainter talkers to remove; above zero, each scene has one caller")
+
     song_share: Share = setting(0.07, "of turns are sung")
     laugh_share: Share = setting(0.02, "of turns are laughter")
     whisper_share: Share = setting(0.02, "of turns are whispered")

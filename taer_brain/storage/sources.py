@@ -14,6 +14,7 @@ SHIPPED = Path(__file__).parent.parent / "weights"
 DEFAULT_MODEL = "taerband"
 OFFLINE_MODEL = "taerband-offline"
 DRY_MODEL = "taerband-dry"
+FOCUS_MODEL = "taerband-focus"
 # The shipped weights that remove a room's echo too, by those that they were trained on from.
 DRY_FORMS = {OFFLINE_MODEL: DRY_MODEL, "taer": "taer-dry"}
 SETTINGS_FILE = "hyperparams.yaml"
@@ -33,14 +34,27 @@ def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
 
 
-def or_default(source: Chosen | None, channels: str | None, dereverb: bool = False) -> Chosen | Path:
+def focused(source: Chosen | None, focus: bool) -> Chosen | Path | None:
+    """With `focus`, the model that keeps only the nearest voice."""
+    if not focus or getattr(source, "nearest", False):
+        return source
+    if source not in (None, DEFAULT_MODEL, FOCUS_MODEL):
+        raise InputError(f"focus chooses the model {FOCUS_MODEL}; leave out either focus or the model")
+    return SHIPPED / FOCUS_MODEL
+
+
+def or_default(
+    source: Chosen | None, channels: str | None, dereverb: bool = False, focus: bool = False
+) -> Chosen | Path:
     """For a whole recording. Where no model is named, it gets the offline one, or the dry one for a room or an array.
 
     `taer` has a dry form too, which those take in its place.
     """
     if dereverb and channels == "beamform":
         raise InputError("channels beamform takes the room out of an array by itself; leave out dereverb")
-    if source is None:
+    if dereverb and focus:
+        raise InputError("focus and dereverb each choose a model; run one after the other, with focus first")
+    if (source := focused(source, focus)) is None:
         return SHIPPED / (DRY_MODEL if dereverb or channels == "beamform" else OFFLINE_MODEL)
     name = source if isinstance(source, str) and not Path(source, SETTINGS_FILE).is_file() else ""
     if name in DRY_FORMS and (dereverb or (channels == "beamform" and name != OFFLINE_MODEL)):
@@ -50,9 +64,9 @@ def or_default(source: Chosen | None, channels: str | None, dereverb: bool = Fal
     return source
 
 
-def graph_file(rate: int) -> str:
+def graph_file(rate: int, late: bool = False) -> str:
     """The name of a graph in a shipped folder."""
-    return f"graph-{rate}.onnx"
+    return f"graph-{rate}{'-late' * late}.onnx"
 
 
 def locate(

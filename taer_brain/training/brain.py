@@ -125,7 +125,7 @@ class TaErBrain(ResumableBrain):
         """The `Series` has the output as `waveform(samples)`, and the spectra behind it."""
         batch = batch.to(self.device)
         noisy, _, lengths = batches.signals(batch)
-        orders = self.draw_orders(len(noisy)) if stage == sb.Stage.TRAIN else None
+        orders = self.draw_orders(len(noisy)) if stage == sb.Stage.TRAIN else self.model.highest_order
         if self._calls is not None and isinstance(batch, Segments):
             self._calls.carry_state(batch)
             return self._calls.run(batch, self._calls.state, orders)
@@ -161,11 +161,13 @@ class TaErBrain(ResumableBrain):
 
     def draw_orders(self, count: int) -> Tensor | None:
         """The order at which each example's series is cut."""
-        if not self.hparams.cut_share or not self.model.order:
+        if self.model.late is None and not (self.hparams.cut_share and self.model.order):
             return None
         cut = torch.rand(count) < self.hparams.cut_share
-        lower = torch.randint(self.model.order, cut.shape)
-        return torch.where(cut, lower, self.model.order).to(self.device, non_blocking=True)
+        # Most streams go without a late order, so most cuts fall just before it.
+        lower = torch.randint(self.model.order if self.model.late is None else 4 * self.model.order + 1, cut.shape)
+        lower = lower.clamp(max=self.model.order)
+        return torch.where(cut, lower, self.model.highest_order).to(self.device, non_blocking=True)
 
     def prepare_batch(self, batch: Any) -> Any:
         batch = super().prepare_batch(batch)

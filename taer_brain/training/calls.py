@@ -55,12 +55,14 @@ class CallLoader:
         if len(batch.waited):
             self.state.put(batch.waited, self._state_after(batch.leads), len(batch.goes_on))
 
-    def run(self, batch: lanes.Segments, state: State, orders: Tensor | None) -> Series:
-        return self.brain.run_model(lambda: self.brain.model.run(self._hops(batch.noisy_sig.data), state, orders))
+    def run(self, batch: lanes.Segments, state: State, orders: int | Tensor | None) -> Series:
+        hops = self._hops(batch.noisy_sig.data)
+        return self.brain.run_model(lambda: self.brain.model.run(hops, state, orders).caught_up())
 
     def answered(self, batch: lanes.Segments) -> lanes.Segments:
-        """The output is one hop late, so that of a segment's last hop comes with the next segment."""
-        noisy, clean = (signal._replace(data=signal.data[:, : -self.hop]) for signal in batch[:2])
+        """The output is late, so that of a segment's last hops comes with the next segment."""
+        late = (1 + self.brain.model.lag(self.brain.model.highest_order)) * self.hop
+        noisy, clean = (signal._replace(data=signal.data[:, :-late]) for signal in batch[:2])
         return batch._replace(noisy_sig=noisy, clean_sig=clean)
 
     def _hops(self, signals: Tensor) -> Tensor:
@@ -70,7 +72,7 @@ class CallLoader:
     def _state_after(self, signals: Tensor) -> State:
         """No loss sees these signals, so a model does not learn from them that streams open with noise."""
         state = State()
-        self.brain.model.run(self._hops(signals), state, None)
+        self.brain.model.run(self._hops(signals), state, self.brain.model.highest_order)
         return state
 
     def _state_after_silence(self) -> State:

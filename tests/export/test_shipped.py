@@ -19,7 +19,7 @@ from taer_brain.storage.sources import CORE_FILE, SHIPPED, graph_file
 from tests.support import error_db, hiss, save_model
 
 STORED = Path(__file__).parent / "stored"
-GRAPHS = sorted((path.parent.name, int(path.stem.split("-")[1])) for path in SHIPPED.glob("*/*.onnx"))
+GRAPHS = sorted({(path.parent.name, int(path.stem.split("-")[1])) for path in SHIPPED.glob("*/*.onnx")})
 NAMES = sorted({name for name, _ in GRAPHS})
 
 
@@ -33,12 +33,13 @@ def test_a_shipped_graph_equals_its_checkpoint(monkeypatch, noisy, name, rate):
     monkeypatch.setattr(loading, "core", lambda: None)
     model = checkpoint(name)
     x = noisy[8000:16000, None] + hiss(8000, model.inputs) / 10
-    for order in range(model.order + 1) if rate == 16000 else [model.order]:
+    for order in range(model.highest_order + 1) if rate == 16000 else {model.order, model.highest_order}:
         graphs = load_model(name, order=order)
         assert (graphs.engine, graphs.rates, graphs.causal) == ("ONNX Runtime", model.rates, model.causal)
         assert error_db(graphs.one_pass(x, rate), Eager(model, order).one_pass(x, rate)) < -60
+    assert load_model(name).order == model.chosen_order(None)
     with pytest.raises(InputError, match="has the orders 0 to"):
-        load_model(name, order=model.order + 1)
+        load_model(name, order=model.highest_order + 1)
 
 
 def test_the_graph_of_taer_keeps_its_precision_over_a_long_silence(noisy):

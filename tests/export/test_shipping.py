@@ -33,6 +33,6 @@ def test_a_graph_of_earlier_weights_is_never_left_beside_new_ones(tmp_path):
     save_model(tmp_path / "run")
     save_model(tmp_path / "shipped", order=0)
     (tmp_path / "shipped" / graph_file(48000)).touch()
-    with pytest.raises(ModelError, match="a rate that this model lacks"):
+    with pytest.raises(ModelError, match="lacks that rate"):
         shipping.ship(tmp_path / "run", tmp_path / "shipped")
     assert storage.load(tmp_path / "shipped").model.order == 0

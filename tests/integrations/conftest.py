@@ -29,7 +29,7 @@ def assert_cleaned():
     """From `start` on, 16-bit `found` is the file result of `noisy`, late by a stream's latency."""
 
     def check(found, noisy, rate, start=0, **options):
-        delay = round(Stream(rate).latency * rate)
+        delay = round(Stream(rate, **options).latency * rate)
         expected = np.pad(32768 * enhance(noisy, rate, "taerband", **options), ((delay, 0), (0, 0)))[: len(noisy)]
         assert found.shape == noisy.shape
         np.testing.assert_allclose(found[start:], expected[start:].clip(-32768, 32767), atol=2)

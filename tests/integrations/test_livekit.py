@@ -41,6 +41,12 @@ def test_an_audio_stream_gives_the_cleaned_track(call, assert_cleaned, rate, cha
     assert_cleaned(asyncio.run(through_a_track(TaErProcessor(), noisy, rate, frame_ms)), noisy, rate)
 
 
+@pytest.mark.parametrize("options", [{"focus": True}, {"latency": 0.04}], ids=str)
+def test_an_audio_stream_may_look_ahead_or_keep_the_nearest_voice(call, assert_cleaned, options):
+    noisy = call(48000)
+    assert_cleaned(asyncio.run(through_a_track(TaErProcessor(**options), noisy, 48000, 10)), noisy, 48000, **options)
+
+
 def test_disabled_it_passes_frames_and_enabled_again_it_starts_afresh(call, assert_cleaned):
     noisy, processor = call(16000), TaErProcessor()
     frame = as_frame(noisy, 16000)

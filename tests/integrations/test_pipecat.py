@@ -54,6 +54,13 @@ def test_a_pipeline_hears_the_cleaned_call(call, assert_cleaned, rate, channels)
     assert_cleaned(found, noisy, rate)
 
 
+@pytest.mark.parametrize("options", [{"focus": True}, {"latency": 0.04}], ids=str)
+def test_a_pipeline_may_look_ahead_or_keep_the_nearest_voice(call, assert_cleaned, options):
+    noisy = call(8000)
+    found, _ = run_pipeline(TaErFilter(**options), in_frames(noisy, 8000), 8000)
+    assert_cleaned(found, noisy, 8000, **options)
+
+
 def test_a_second_call_starts_afresh(call, assert_cleaned):
     noisy, audio_filter = call(16000), TaErFilter(order=1, max_attenuation=20)
     run_pipeline(audio_filter, in_frames(noisy[:8000], 16000), 16000)

@@ -70,19 +70,23 @@ def test_the_library_exports_its_header_and_imports_no_lock(released):
         ("taer_mono", 16000, "", None),
         ("taer_mono", 44100, ":controls=c0=12", 12),
         ("taer_stereo", 48000, "", None),
+        ("taer_40ms_stereo", 48000, ":controls=c0=12", 12),
+        ("taer_focus_mono", 8000, "", None),
+        ("taer_focus_stereo", 16000, "", None),
     ],
 )
 def test_the_plug_in_gives_python_s_result_inside_ffmpeg(released, noisy, label, rate, control, limit):
-    plugin, channels = released / "installed/lib/ladspa/taer_ladspa.so", 1 + (label == "taer_stereo")
-    assert plugin.stat().st_size < 3e6
+    plugin, channels = released / "installed/lib/ladspa/taer_ladspa.so", 1 + label.endswith("stereo")
+    assert plugin.stat().st_size < 4e6  # two sets of weights
     x = noisy[:, None] * np.float32([1, 0.4][:channels]) + hiss(len(noisy), channels) / 10
     raw = ["-f", "f32le", "-ar", rate, "-ac", channels]
     effect = f"ladspa=file={plugin}:plugin={label}:latency=1{control}"
     output = shell("ffmpeg", *raw, "-i", "-", "-af", effect, *raw, "-", input=x.tobytes())
     y = np.frombuffer(output, np.float32).reshape(-1, channels)
     if rate == 8000:  # the filters hear the zeros with which a host ends the signal
-        x = np.pad(x, ((0, 224), (0, 0)))
-    assert error_db(y, in_python(x, rate, max_attenuation=limit)[: len(noisy)]) < -60
+        x = np.pad(x, ((0, 384), (0, 0)))
+    options = {"max_attenuation": limit, "latency": 0.04 if "40ms" in label else None, "focus": "focus" in label}
+    assert error_db(y, in_python(x, rate, **options)[: len(noisy)]) < -60
 
 
 class Descriptor(ctypes.Structure):

@@ -20,7 +20,8 @@ from tests.support import TINY, error_db, hiss, shell, stirred
 
 CLOSE_DB = -60
 TELEPHONE_DELAY = 224
-LIVE, OFFLINE = "taerband", "taerband-offline"
+LIVE, OFFLINE, FOCUS = "taerband", "taerband-offline", "taerband-focus"
+LATE_ORDER = -2
 
 
 @cache
@@ -36,9 +37,9 @@ def in_torch(model, x, rate=16000, order=None):
 def drive(program):
     """Returns the output without its delay, and the last speech probability. A `block` of 0 takes the signal whole."""
 
-    def run(weights, x, rate=16000, order=-1, block=400, limits=(), kernels=""):
+    def run(weights, x, rate=16000, order=-1, block=400, limits=(), kernels="", waits=False):
         path = SHIPPED / weights / CORE_FILE if isinstance(weights, str) else weights
-        delay = (TELEPHONE_DELAY if rate == 8000 else rate // 50) if block else 0
+        delay = (TELEPHONE_DELAY if rate == 8000 else rate // 50) + waits * rate // 50 if block else 0
         padded = np.concatenate([x, np.zeros((delay, *x.shape[1:]), np.float32)])
         command = [*program("drive"), path, rate, x.shape[1] if x.ndim == 2 else 1, order, block, *limits]
         output = shell(*command, input=padded.tobytes(), env=os.environ | {"TAER_KERNELS": kernels})
@@ -99,6 +100,36 @@ def test_random_weights_of_other_sizes_equal_torch(drive, tmp_path, noisy, setti
         assert speech == pytest.approx(logits[len(heard) // (rate // 100) - 1].sigmoid().item(), abs=1e-4)
     elif model.causal:
         assert speech == -1
+
+
+@pytest.mark.parametrize(("rate", "block"), [(16000, 300), (16000, 0), (44100, 700), (48000, 0)])
+@pytest.mark.parametrize(("name", "order", "number"), [(LIVE, LATE_ORDER, 4), (FOCUS, -1, 4), (FOCUS, 3, 3)])
+def test_the_late_order_and_the_nearest_voice_equal_torch(drive, noisy, name, order, number, rate, block):
+    x = np.concatenate([np.zeros(500, np.float32), noisy[8000:16007], noisy[20000:26000] / 4])
+    y = drive(name, x, rate, order, block, waits=number == 4)[0]
+    assert error_db(y, in_torch(checkpoint(name), x, rate, number)) < CLOSE_DB
+
+
+@pytest.mark.parametrize("kernels", ["portable", "avx512"])
+@pytest.mark.parametrize(("order", "taps", "full_width"), [(0, 1, 2), (2, 7, 37)])
+def test_both_equal_torch_with_random_weights(drive, tmp_path, noisy, kernels, order, taps, full_width):
+    model = stirred("TaErBand", order=order, width=12, full_width=full_width, taps=taps, late_order=True, nearest=True)
+    (tmp_path / "model.taer").write_bytes(to_native(model))
+    x = np.concatenate([noisy[8000:12000], np.zeros(999, np.float32), 1e3 * noisy[8000:12000]])
+    y = drive(tmp_path / "model.taer", x, kernels=kernels, waits=True)[0]
+    assert error_db(y, in_torch(model, x)) < CLOSE_DB
+
+
+@pytest.mark.parametrize("block", [0, 300])
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_the_link_and_the_limit_wait_with_the_late_order(monkeypatch, drive, noisy, rate, block):
+    monkeypatch.setattr("taer_brain.runtime.channels.core", lambda: None)
+    x = noisy[8000:20077, None] * np.float32([1, -0.2]) + hiss(12077, 2) / 10
+    heard = np.pad(x, ((0, 400 if block else 0), (0, 0)))  # a stream is not told where it ends
+    expected = enhance(heard, rate, Eager(checkpoint(LIVE), 4), max_attenuation=12 if block else None)[: len(x)]
+    y = drive(LIVE, x, rate, LATE_ORDER, block, limits=(0, 12), waits=True)[0]
+    for part in (slice(None), slice(200), slice(-100, None)):
+        assert error_db(y[part], expected[part]) < CLOSE_DB
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-8, 0), (2.0**31, 0), (1, 0.5)])
@@ -204,6 +235,7 @@ def test_wrong_settings_are_refused(refusal, tiny):
     assert "1 to 64" in refusal(tiny, 16000, 0)
     assert "1 to 64" in refusal(tiny, 16000, 65)
     assert "the order" in refusal(tiny, 16000, 1, 2)
+    assert "if the model has one" in refusal(tiny, 16000, 1, LATE_ORDER)
     assert "zero or more" in refusal(tiny, 16000, 1, 1, 0, "nan")
     assert "looks ahead" in refusal(SHIPPED / OFFLINE / CORE_FILE)
 
@@ -222,7 +254,7 @@ def with_word(content, index, word):
         (lambda content: content[:999] + bytes([content[999] ^ 1]) + content[1000:], "damaged"),
         (lambda content: with_word(content, 3, struct.pack("<I", 2048)), "damaged"),
         (lambda content: with_word(content, 50, struct.pack("<f", np.nan)), "damaged"),
-        (lambda content: with_word(content, 1, struct.pack("<I", 2)), "newer format"),
+        (lambda content: with_word(content, 1, struct.pack("<I", 3)), "newer format"),
     ],
     ids=["empty", "cut short", "one bit", "another width", "NaN", "newer"],
 )
@@ -236,6 +268,9 @@ def test_a_path_that_is_no_file_is_refused(refusal, tmp_path):
     assert "cannot be read" in refusal(tmp_path)
 
 
-def test_the_loader_stands_fuzzing(program, tiny):
-    tiny.write_bytes(to_native(stirred("TaErBand", order=1, width=4, full_width=2, detect_speech=True, both_ways=True)))
-    assert 100 < int(shell(*program("fuzz"), tiny, 1500)) < 1400
+@pytest.mark.parametrize(
+    ("parts", "rounds"), [({"both_ways": True}, 1500), ({"late_order": True, "nearest": True}, 300)]
+)
+def test_the_loader_stands_fuzzing(program, tiny, parts, rounds):
+    tiny.write_bytes(to_native(stirred("TaErBand", order=1, width=4, full_width=2, detect_speech=True, **parts)))
+    assert rounds / 15 < int(shell(*program("fuzz"), tiny, rounds)) < rounds * 14 / 15

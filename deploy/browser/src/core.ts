@@ -57,7 +57,7 @@ export class Core {
     return new Core(library, model);
   }
 
-  /** The highest order of its series. */
+  /** The highest order of its series that does not look ahead. The next one, if it has one, is 20 ms later. */
   get order(): number {
     return this.library.taer_model_order(this.model);
   }

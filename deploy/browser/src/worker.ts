@@ -33,7 +33,7 @@ const service = {
   },
 
   chooseLiveOrder(order: number): void {
-    wantedLiveOrder = order;
+    wantedLiveOrder = Math.min(order, core.order); // live sound does not wait for the order that looks ahead
   },
 
   /** Answer each block from the audio thread with the output that is ready. */

@@ -20,7 +20,7 @@ function inBlocks(stream: Stream, channels: Float32Array[], size: number): Float
 
 test("stereo equals Python at any block size, and starts afresh after a flush", () => {
   const noisy = readWav(fixture("stereo.wav"));
-  const expected = readWav(fixture("expected.wav"));
+  const expected = readWav(fixture("expected-live.wav"));
   const stream = core.stream(RATE, 2);
   for (const size of [128, 4801, noisy[0]!.length]) {
     const gaps = inBlocks(stream, noisy, size).map((found, channel) => largestGap(found, expected[channel]!));
@@ -47,7 +47,7 @@ test("wrong blocks, settings and files are refused, and so is a released stream"
   const stream = core.stream(RATE);
   expect(() => stream.process([new Int16Array(9) as never])).toThrow("Float32Array");
   expect(() => core.stream(22050)).toThrow("resample");
-  expect(() => core.stream(RATE, 1, core.order + 1)).toThrow("order");
+  expect(() => core.stream(RATE, 1, core.order + 2)).toThrow("order");
   await expect(Core.load(bytes("src/core.wasm"), bytes("index.html"))).rejects.toThrow("taer export");
   stream.release();
   expect(() => stream.flush()).toThrow("released");

@@ -108,6 +108,7 @@ speech_weights:
   languages: 5.0
   devices: 1.0
   laughter: 2.0
+  common_voice: 0.0
   sung: 3.0
   singer: 1.0
   shrill: 3.0

@@ -104,6 +104,7 @@ speech_weights:
   languages: 2.0
   devices: 4.0
   laughter: 0.0
+  common_voice: 0.0
   sung: 0.0
   singer: 0.0
   shrill: 0.0

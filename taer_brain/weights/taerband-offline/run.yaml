@@ -104,6 +104,7 @@ speech_weights:
   languages: 3.0
   devices: 1.0
   laughter: 2.0
+  common_voice: 0.0
   sung: 4.0
   singer: 2.0
   shrill: 6.0

@@ -98,6 +98,7 @@ speech_weights:
   languages: 4.0
   devices: 1.0
   laughter: 2.0
+  common_voice: 0.0
   sung: 0.0
   singer: 0.0
   shrill: 0.0
