@@ -72,7 +72,7 @@ def _tensors(model: Any, order: int, late: bool) -> Tensors:
     if (nearest := model.zero_order.nearest) is not None:
         yield from _whole_band(*_gates(nearest.time.onward))
         rows = torch.cat([torch.arange(SLOTS), SLOTS + _bands_last(model.zero_order)])
-        yield from _whole_band(nearest.output.weight[rows], nearest.output.bias[rows])
+        yield from _whole_band(nearest.change.weight[rows], nearest.change.bias[rows])
 
 
 def _bands_last(zero: Any) -> Tensor:

@@ -26,14 +26,14 @@ class Nearest(nn.Module):
         self.long = RunningMean(SLOTS + 4, LONG_DECAY)
         self.recent = RunningMean(2, RECENT_DECAY)
         self.time = Recurrent(nn.LSTM, CUES + full_width, WIDTH, causal=True)
-        self.output = zeroed(nn.Linear(CUES + full_width + WIDTH, outputs))
+        self.change = zeroed(nn.Linear(CUES + full_width + WIDTH, outputs))
 
     def forward(self, speech: Tensor, full: Tensor, state: State) -> Tensor:
         """The speech's size in each slot and the full-band features -> (time, batch, outputs)."""
         with torch.autocast(speech.device.type, enabled=False):
             cues = self._compare(speech.detach().float(), state)
         x = torch.cat([cues.to(full.dtype), full], 2)
-        return self.output(torch.cat([x, self.time(x, state)], 2))
+        return self.change(torch.cat([x, self.time(x, state)], 2))
 
     def _compare(self, speech: Tensor, state: State) -> Tensor:
         level = state.level[..., 0]

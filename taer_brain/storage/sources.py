@@ -56,7 +56,7 @@ def or_default(
         raise InputError("focus and dereverb each choose a model; run one after the other, with focus first")
     if (source := focused(source, focus)) is None:
         return SHIPPED / (DRY_MODEL if dereverb or channels == "beamform" else OFFLINE_MODEL)
-    name = source if isinstance(source, str) and not Path(source, SETTINGS_FILE).is_file() else ""
+    name = source if isinstance(source, str) and not Path(source, WEIGHTS_FILE).is_file() else ""
     if name in DRY_FORMS and (dereverb or (channels == "beamform" and name != OFFLINE_MODEL)):
         return SHIPPED / DRY_FORMS[name]
     if dereverb and name not in DRY_FORMS.values():
@@ -82,6 +82,7 @@ def locate(
     name = DEFAULT_MODEL if source is None else os.fspath(source)
     path = Path(name).expanduser()
     on_disk = source is not None and ((path / settings_file).is_file() or (path.suffix in EXPORTED and path.is_file()))
+    on_disk = on_disk and (name not in shipped_names() or (path / WEIGHTS_FILE).is_file())  # a run has settings too
     if on_disk or name in shipped_names():
         if revision:
             raise ModelError(f"{name} is on this machine, and only a model on the Hub has a revision; leave it out")

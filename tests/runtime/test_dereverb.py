@@ -24,8 +24,18 @@ def test_the_echo_goes_and_the_level_stays(clean, rate):
     assert level_db(dry) == pytest.approx(level_db(heard), abs=3)
 
 
-def test_a_dry_voice_stays_as_it_is(clean):
-    assert si_snr(enhance(clean, dereverb=True), clean) > 20
+@pytest.mark.parametrize("model", [None, "taer"])
+def test_a_dry_voice_stays_as_it_is(clean, model):
+    assert si_snr(enhance(clean, model=model, dereverb=True), clean) > 20
+
+
+def test_taer_has_a_dry_form_for_rooms_and_arrays(clean):
+    heard = in_a_hall(clean)
+    dry = enhance(heard, model="taer", dereverb=True)
+    np.testing.assert_array_equal(dry, enhance(heard, model="taer-dry"))
+    assert stoi(dry, clean) > stoi(enhance(heard, model="taer"), clean) + 0.05
+    array = np.stack([in_a_hall(clean[8000:24000], seed) for seed in range(2)], 1)
+    np.testing.assert_array_equal(*(enhance(array, model=name, channels="beamform") for name in ("taer", "taer-dry")))
 
 
 def test_two_microphones_lose_their_echo_and_keep_their_balance(clean):

@@ -23,6 +23,8 @@ OPTIONS = [
     {"channels": "beamform"},
     {"channels": "beamform", "second_pass": True, "reference": 1},
     {"dereverb": True, "max_attenuation": 15},
+    {"model": "taerband", "latency": 0.04},
+    {"focus": True, "latency": 0.02},
 ]
 MODELS = [{"model": name} for name in shipped_names()]
 

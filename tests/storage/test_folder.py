@@ -6,7 +6,7 @@ import torch
 from taer_brain import InputError, ModelError, TaErEnhancer
 from taer_brain.storage import folder as storage
 from taer_brain.storage.facts import read_facts
-from taer_brain.storage.sources import SHIPPED, shipped_names
+from taer_brain.storage.sources import SHIPPED, locate, shipped_names
 from tests.support import hiss, save_model, write
 
 
@@ -127,3 +127,11 @@ def test_a_shipped_folder_is_small_and_has_a_card(name):
     most_bytes = 15e6 if is_large else 10e6  # the paper's 6 M parameters in half precision, and graphs that read them
     assert sum(file.stat().st_size for file in (SHIPPED / name).iterdir()) < most_bytes
     assert "library_name: speechbrain" in (SHIPPED / name / "README.md").read_text(encoding="utf-8")
+
+
+def test_a_run_folder_does_not_hide_the_shipped_model_of_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "taerband/hyperparams.yaml", "seed: 0")
+    assert locate("taerband") == SHIPPED / "taerband"
+    save_model(tmp_path / "taer")
+    assert locate("taer").resolve() == tmp_path / "taer"
