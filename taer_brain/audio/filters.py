@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 import av
+import av.filter
 import numpy as np
 
 SILENT_LUFS = -70.0

@@ -34,7 +34,7 @@ class Pool:
     ) -> None:
         """`folders` are where the clips were found. Those of one folder count as one person's."""
         members: dict[Path, list[Clip]] = {}
-        self._siblings: dict[Path, list[Clip]] = {}
+        self._siblings: dict[str, list[Clip]] = {}
         for clip, folder in zip(clips, folders, strict=False):
             self._siblings[clip.path] = members.setdefault(folder, [])
             members[folder] += [clip] if clip.samples else []

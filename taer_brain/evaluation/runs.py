@@ -88,7 +88,7 @@ def cost(run: StoredRun, trust: bool) -> tuple[int, float] | None:
         warnings.warn(f"the size and cost of {run.path} are left out: {error}", stacklevel=1)
         return None
     cut = run.settings.get("test_order")
-    order = model.order if cut is None else cut
+    order = model.chosen_order(cut)
     return count_parameters(model, order), macs_per_second(model, order)
 
 

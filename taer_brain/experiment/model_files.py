@@ -50,9 +50,8 @@ def shipped_for(model: Tagged) -> str | None:
 
 def open_keys(values: Values) -> set[str]:
     """Those that only look a value up in one of the file's tables."""
-    return {key for key, node in values.items() if _place(node) and _place(node)[0] in TABLES} | (
-        values.keys() & TABLES
-    )
+    looked_up = {key for key, node in values.items() if (place := _place(node)) and place[0] in TABLES}
+    return looked_up | (values.keys() & TABLES)
 
 
 def inlined(values: Values, data: Mapping[str, Any], preset: Any) -> Values:

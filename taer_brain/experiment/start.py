@@ -155,7 +155,7 @@ def _take_for_test(draft: Draft, origin: Origin) -> None:
         blueprint = Tagged(blueprint.tag, blueprint.value | {"channels": channels})
     arguments = _arguments(blueprint)
     if values["pretrained"] and channels == 1:
-        arguments["channels"] = draft.array_channels = given.get("channels", values["channels"])
+        arguments["channels"] = draft.array_channels = (values | given)["channels"]
     for key in _passed_keys(values):
         if key in given and given[key] != arguments.get(key):
             remedy = "--test_order cuts the series" if key == "order" else "leave the flag out"

@@ -62,7 +62,7 @@ class Tester:
             raise InputError("the Wiener stage needs several channels; leave out --wiener")
         keeps_timing = self.in_loop or (hparams["pretrained"] and getattr(hparams["model"], "beams", 0))
         self.lead = self._lead(corpus) if keeps_timing and corpus.untested is not None else 0
-        order = getattr(hparams["model"], "order", 0)
+        order = getattr(hparams["model"], "highest_order", 0)
         if (hparams["test_order"] or 0) > order:
             raise InputError(f"--test_order can be at most the model's order, {order}")
         metrics = [] if self.blind else list(hparams["metrics"])
@@ -174,8 +174,12 @@ class Tester:
             }
             for group in sorted({group for row in rows for group in row.labels[1:]})
         }
-        description = {"name": type(unwrapped(model)).__name__, "order": model.order, "channels": model.channels}
-        heard = sorted({self.tested_split, *splits_of(row.id for row in rows)} & set(self.hparams["heard"]))
+        description = {
+            "name": type(unwrapped(model)).__name__,
+            "order": model.chosen_order(None),
+            "channels": model.channels,
+        }
+        heard = sorted(set(map(str, self.hparams["heard"])) & {self.tested_split, *splits_of(row.id for row in rows)})
         results.write_csv(self.output / results_folder.CSV_FILE, by_system, metrics, self.sources)
         report = summaries[ENHANCED] | {
             "unprocessed": summaries["unprocessed"]["mean"],

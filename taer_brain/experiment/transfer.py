@@ -43,16 +43,17 @@ def _widened(stored: nn.Module, model: nn.Module, source: Weights, own: Weights)
     """The layers whose shape follows the channels, with zeros for the further ones."""
     # A tensor's name -> its axis, and the places along that at which zeros go in.
     gaps: dict[str, tuple[int, list[int]]] = {}
+    channels: int = getattr(stored, "channels", 1)
     for name, layer in stored.named_modules():
         if isinstance(layer, Encoder):
-            gaps[f"{name}.stages.0.0.conv.conv.weight"] = 1, [2 * stored.channels]  # type: ignore[operator]
+            gaps[f"{name}.stages.0.0.conv.conv.weight"] = 1, [2 * channels]
         elif isinstance(layer, GainHead):  # the weights of a beam follow the gain, in the values and in their gates
             gaps[f"{name}.conv.weight"], gaps[f"{name}.conv.bias"] = (
                 (axis, [1, layer.halves[0] + 1]) for axis in (1, 0)
             )
-        elif name == "zero_order.input" and layer.in_features == ERB_BANDS * stored.channels:  # type: ignore[operator]
-            gaps[f"{name}.weight"] = 1, [ERB_BANDS * stored.channels]  # type: ignore[operator]
-    more_channels = getattr(model, "channels", 1) > getattr(stored, "channels", 1) == 1
+        elif name == "zero_order.input" and layer.in_features == ERB_BANDS * channels:
+            gaps[f"{name}.weight"] = 1, [ERB_BANDS * channels]
+    more_channels = getattr(model, "channels", 1) > channels == 1
     widened = {}
     for name, (axis, places) in gaps.items():
         if more_channels and name in own and own[name].shape[axis] > source[name].shape[axis]:

@@ -38,8 +38,10 @@ def in_planes(model: TaylorNet) -> TaylorNet:
                 setattr(parent, name, _Stack(child))
             elif type(parent) is FilterSurrogate and name in ("local", "filter_output"):
                 setattr(parent, name, _ForEachBin(child))
-            elif type(child) in (Encoder, Decoder):
-                setattr(parent, name, _Encoder(child) if isinstance(child, Encoder) else _Decoder(child))
+            elif type(child) is Encoder:
+                setattr(parent, name, _Encoder(child))
+            elif type(child) is Decoder:
+                setattr(parent, name, _Decoder(child))
     return model
 
 

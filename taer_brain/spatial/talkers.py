@@ -117,7 +117,8 @@ def _compare(one: _Channel, other: _Channel) -> None:
     """Tell each where it holds the other's voice."""
     a, b = one.movement(), other.movement()
     delays = np.arange(-LONGEST_DELAY, LONGEST_DELAY + 1)  # of `other`
-    fits = np.array([np.vdot(a[max(0, -d) : len(a) - max(0, d)], b[max(0, d) : len(b) + min(0, d)]) for d in delays])
+    pairs = ((a[max(0, -d) : len(a) - max(0, d)], b[max(0, d) : len(b) + min(0, d)]) for d in delays.tolist())
+    fits = np.array([np.vdot(*pair) for pair in pairs])
     # Each voice reaches the far microphone later.
     tried = np.array([delays[side][fits[side].argmax()] for side in (delays >= 0, delays <= 0)])
     both = np.stack([_correlation(a, np.roll(b, -delay, 0)) for delay in tried])

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from taer_brain.errors import InputError, ModelError
 
@@ -54,7 +54,9 @@ def or_default(
         raise InputError("channels beamform takes the room out of an array by itself; leave out dereverb")
     if dereverb and focus:
         raise InputError("focus and dereverb each choose a model; run one after the other, with focus first")
-    if (source := focused(source, focus)) is None:
+    if focus:
+        return cast("Chosen | Path", focused(source, focus))
+    if source is None:
         return SHIPPED / (DRY_MODEL if dereverb or channels == "beamform" else OFFLINE_MODEL)
     name = source if isinstance(source, str) and not Path(source, WEIGHTS_FILE).is_file() else ""
     if name in DRY_FORMS and (dereverb or (channels == "beamform" and name != OFFLINE_MODEL)):

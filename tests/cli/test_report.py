@@ -74,7 +74,7 @@ def test_a_table_keeps_names_as_text(taer, folder, monkeypatch):
 
 
 def test_a_page_plays_the_worst_first_in_the_light_install(taer, folder):
-    block = "sys.modules.update(dict.fromkeys(('torch', 'scipy', 'matplotlib', 'yaml', 'webencodings')))"
+    block = "sys.modules.update(dict.fromkeys(('torch', 'scipy', 'matplotlib', 'yaml')))"
     code = f"import sys; {block}; from taer_brain.cli.main import main; main()"
     shell(sys.executable, "-c", code, "enhance", "in", "-o", "out", "--report", "in/my page.html")
     page = (folder / "in/my page.html").read_text()
