@@ -23,7 +23,7 @@ from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime import enhance, load_model
 from taer_brain.runtime.signals import ASR_MAX_ATTENUATION, FOCUS_MAX_ATTENUATION
-from taer_brain.simulation.augment import from_db, rms, unit
+from taer_brain.simulation.augment import faded, from_db, rms, unit
 from taer_brain.storage.sources import DEFAULT_MODEL, FOCUS_MODEL
 from taer_brain.training.losses import speaking
 
@@ -94,11 +94,10 @@ def long_call(talkers: Talkers, model: Model, number: int, in_room: bool) -> dic
     is_speech = np.array(our_probabilities(model, caller + other)) > 0.5
     own, theirs = (speaking(torch.from_numpy(unit(x))[None])[0].bool().numpy() for x in (caller, other))
 
-    late = np.pad(voice, (HEAD_START, TAIL))
+    word = int(np.argmax(np.abs(voice) > LEVEL))
+    late = np.pad(faded(voice[: word + RATE], 1, HOP), (HEAD_START, TAIL))
     x = late + talkers.other(number, len(late), in_room)
     y = run(x)
-    first = HEAD_START + int(np.argmax(np.abs(voice) > LEVEL))
-    second = slice(first + RATE, first + 2 * RATE)
     return {
         "The other, in the first 5 s of the caller's silence (dB)": change_db(
             after[1][: 5 * RATE], before[1][: 5 * RATE]
@@ -109,8 +108,7 @@ def long_call(talkers: Talkers, model: Model, number: int, in_room: bool) -> dic
         "The caller's frames with a speech probability above 0.5 (%)": 100 * is_speech[own].mean(),
         "The other's frames with one (%)": 100 * is_speech[theirs & ~own].mean(),
         "The other, who speaks first (dB)": change_db(y[:HEAD_START], x[:HEAD_START]),
-        "The other, after the caller's first sentence (dB)": change_db(y[-TAIL:], x[-TAIL:]),
-        "All but the caller, 1 to 2 s after their first word (dB)": change_db((y - late)[second], (x - late)[second]),
+        "The same, once the caller has spoken for a second (dB)": change_db(y[-TAIL:], x[-TAIL:]),
     }
 
 

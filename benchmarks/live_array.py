@@ -60,11 +60,11 @@ def gain(output: np.ndarray, mono: np.ndarray, dry: np.ndarray, part: slice = sl
 
 
 def faults(utterances: Sequence[Utterance], rooms: Distant, model: Model) -> None:
-    """A file gets the array model, and is compared with the offline mono model."""
+    """A file is compared with the dry mono model, which is also the network of its loop."""
     gains: dict[str, list[tuple[float, float]]] = {name: [] for name in FAULTS}
     for name, dry, _ in utterances:
         x = rooms.record([dry], generator(0, name, 0, 0)).noisy
-        live_mono, file_mono = enhance(x[:, 0], model=model), enhance(x[:, 0])
+        live_mono, file_mono = enhance(x[:, 0], model=model), enhance(x[:, 0], dereverb=True)
         for fault, harm in FAULTS.items():
             streamed = live(harm(x), model)[-len(dry) :]
             recorded = enhance(harm(x), channels="beamform", second_pass=True)[-len(dry) :]

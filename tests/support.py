@@ -15,7 +15,7 @@ import numpy as np
 import soundfile as sf
 import torch
 
-from taer_brain import models
+from taer_brain import models, overrides
 from taer_brain.corpora import demo
 from taer_brain.evaluation.asr import Segment, Transcriber
 from taer_brain.evaluation.metrics import Signals
@@ -54,6 +54,11 @@ def distant(turns, seed=0, microphones=None):
     speech, noise = Loop(turns[0][::-1]), Loop(demo.noise("room"))
     settings = DistantSettings(rt60_range=(0.6, 0.8), distance_range=(2, 3), snr_db_range=(3, 6), quiet_share=0)
     return Distant(speech, noise, settings, build).record(turns, np.random.default_rng(seed))
+
+
+def demo_settings(corpus):
+    """What a recipe's demo tells that corpus."""
+    return {key: value for key, value in overrides.read(f"demo-{corpus.name}").items() if key in corpus.model_fields}
 
 
 def stirred(name, **settings):

@@ -25,7 +25,7 @@ enum {
     JOIN_WEIGHTS = 4,
     /* The late order waits for two frames, and filters four of the estimate and one of the input. */
     LATE_HOPS = 2,
-    LATE_MAPS = 8,
+    LATE_MAPS = 12,
     LATE_TAPS = 5,
     NEAREST_CUES = SLOTS + 3,
     NEAREST_WIDTH = 64,

@@ -20,7 +20,7 @@ static float clamp(float x, float least, float most) { return x < least ? least 
 void taer_network_lay_out(struct network *n, struct arena *arena) {
     const taer_model *model = n->model;
     const int features = model->width * BANDS, terms = SLOTS * 2 * larger(model->taps, LATE_TAPS);
-    n->maps = arena_take(arena, larger(2 * model->taps + 1, LATE_MAPS) * SLOTS);
+    n->maps = arena_take(arena, (2 * model->taps + 1) * SLOTS);
     n->band_inputs = arena_take(arena, model->onward.band_in.inputs * BANDS);
     n->features = arena_take(arena, features);
     n->normal = arena_take(arena, features);
@@ -52,6 +52,7 @@ void taer_late_lay_out(struct late_state *state, const struct network *n, struct
     if (!n->lag) return;
     state->frames = arena_take(arena, LATE_HOPS * sizeof(struct frame) / sizeof(float));
     state->estimates = arena_take(arena, (LATE_HOPS + 2) * 2 * BINS);
+    state->maps = arena_take(arena, LATE_MAPS * SLOTS);
     state->inputs = arena_take(arena, n->model->late_in.inputs * BANDS);
     state->time = lstm_state(arena, n->model->width * BANDS, n->model->width * BANDS);
 }
@@ -340,6 +341,12 @@ void taer_look_ahead(const struct network *n, const struct late_state *state, st
     const int count = model->width * BANDS;
     struct frame *held = (struct frame *)state->frames;
     struct compressed *estimates = (struct compressed *)state->estimates, before, after;
+    float size[BINS], noisy_size[BINS], *levels = shift(state->maps, LATE_HOPS + 1, 2 * SLOTS * sizeof(float));
+    float *changes = levels + 2 * SLOTS;
+    sizes_of(size, &frame->estimate);
+    sizes_of(noisy_size, &frame->noisy);
+    pool_log_size(n, levels, size);
+    pool_kept(n, levels + SLOTS, size, noisy_size);
     *(struct compressed *)shift(estimates, LATE_HOPS + 2, sizeof *estimates) = frame->estimate;
     const struct frame oldest = *held;
     *(struct frame *)shift(held, LATE_HOPS, sizeof *held) = *frame;
@@ -348,14 +355,10 @@ void taer_look_ahead(const struct network *n, const struct late_state *state, st
     undo_hop(&before, &estimates[0]);
     undo_hop(&after, &estimates[2]);
     const struct compressed *own = &estimates[1], *taps[LATE_TAPS] = {own, &before, &after, &estimates[3], &frame->noisy};
-    float size[BINS], noisy_size[BINS];
     sizes_of(size, own);
-    sizes_of(noisy_size, &frame->noisy);
-    pool_log_size(n, n->maps, size);
-    pool_kept(n, n->maps + SLOTS, size, noisy_size);
-    for (int i = 1; i <= 3; i++) pool_change(n, n->maps + (1 + i) * SLOTS, n->maps + (4 + i) * SLOTS, taps[i], own, size);
+    for (int i = 0; i < 3; i++) pool_change(n, changes + i * SLOTS, changes + (3 + i) * SLOTS, taps[1 + i], own, size);
     model->kernels->normalise(shift(state->inputs, LATE_HOPS + 1, count * sizeof(float)), n->features, model->width);
-    split(state->inputs + (LATE_HOPS + 1) * count, n->maps, LATE_MAPS);
+    split(state->inputs + (LATE_HOPS + 1) * count, state->maps, LATE_MAPS);
 
     each_band(n, &model->late_in, state->inputs, n->features);
     block(n, &model->late, &state->time);

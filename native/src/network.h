@@ -32,7 +32,8 @@ struct series_state {
 struct late_state {
     float *frames;    /* a `struct frame` for each hop that it waits */
     float *estimates; /* a `struct compressed` for the frame before those, for each of them, and for the newest */
-    float *inputs;    /* the features of those frames and the newest, then the maps */
+    float *maps;      /* two of the levels in each of those frames and the newest, then those of the changes */
+    float *inputs;    /* the features of the same frames, then the bands' views of the maps */
     struct lstm_state time;
 };
 

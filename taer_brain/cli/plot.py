@@ -8,7 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from taer_brain.audio.reading import Reader
-from taer_brain.cli.options import add_access, add_dereverb, add_model, recording_model, require_extension, torch_model
+from taer_brain.cli.options import (
+    add_access,
+    add_dereverb,
+    add_focus,
+    add_model,
+    recording_model,
+    require_extension,
+    torch_model,
+)
 from taer_brain.errors import InputError, require
 from taer_brain.evaluation.recordings import Recording, check_limits, load_recording, peak, shortened
 from taer_brain.files import check_output, protect_inputs, write_json
@@ -27,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         kind.add_argument("noisy", type=Path, metavar="IN")
     add_model(spectrogram)
     add_dereverb(spectrogram)
+    add_focus(spectrogram)
     spectrogram.add_argument("--max-attenuation", type=float, metavar="DB", help="lower the noise by at most so much")
     spectrogram.add_argument("--channels", choices=CHANNEL_MODES, default="linked", help="as in taer enhance")
     terms.add_argument("--model", help=f"a shipped name, model folder or Hub id ({OFFLINE_MODEL})")

@@ -11,7 +11,7 @@ from taer_brain.models.state import State
 from taer_brain.models.stft import hop_phase, magnitude
 
 TAPS = 5  # the estimate, its three neighbours, and the input
-MAPS = 8
+MAPS = 12
 
 
 class LateOrder(nn.Module):
@@ -33,19 +33,21 @@ class LateOrder(nn.Module):
         return state.with_past(self, name, x, LATE_HOPS)[:-LATE_HOPS]
 
     def forward(self, estimate: Tensor, noisy: Tensor, features: Tensor, state: State) -> tuple[Tensor, Tensor]:
-        """The newest estimate and features, and the `held` input -> the held estimate, and this order's term for it."""
+        """The newest estimate, input and features -> the held estimate, and this order's term for it."""
         frames = state.with_past(self, "estimate", estimate, LATE_HOPS + 1)
-        own, signed = frames[1:-2], frames * self.hop_phase
-        real, imaginary = torch.stack([own, signed[:-3], signed[2:-1], frames[3:], noisy], 2).unbind(3)
+        own, signed, held_noisy = frames[1:-2], frames * self.hop_phase, self.held("reference", noisy, state)
+        real, imaginary = torch.stack([own, signed[:-3], signed[2:-1], frames[3:], held_noisy], 2).unbind(3)
 
         size, own_real, own_imaginary = magnitude(own), real[:, :, :1], imaginary[:, :, :1]
         near_real, near_imaginary = real[:, :, 1:4], imaginary[:, :, 1:4]
         along = near_real * own_real + near_imaginary * own_imaginary
         across = near_real * own_imaginary - near_imaginary * own_real
         change = torch.cat([along, across], 2) / (size * size + LOG_FLOOR**2)
-        kept = size / (magnitude(noisy) + LOG_FLOOR)
-        maps = torch.cat([(size + LOG_FLOOR).log() + 1, 2 * kept.tanh() - 1, change.tanh()], 2)
-        views = self.bands.split(self.bands.pool(maps))
+        newest = magnitude(estimate)
+        kept = (newest / (magnitude(noisy) + LOG_FLOOR)).tanh()
+        levels = self.bands.pool(torch.cat([(newest + LOG_FLOOR).log() + 1, 2 * kept - 1], 2))
+        levels = state.with_past(self, "levels", levels, LATE_HOPS)
+        views = self.bands.split(torch.cat([levels[:-2], levels[1:-1], levels[2:], self.bands.pool(change.tanh())], 2))
 
         normal = nn.functional.layer_norm(features, (self.position.shape[1],)).to(views.dtype)
         seen = state.with_past(self, "features", normal, LATE_HOPS)

@@ -212,11 +212,11 @@ class TaylorNet(nn.Module):
             estimate = self.post_filter(estimate, noisy, state)
         speech = None if self.detector is None else self.detector(features).float()
         if lag and self.late is not None:
+            estimate, term = self.late(estimate, steer(noisy, None), stages[-1], state)
+            estimate = estimate + _up_to(order, self.highest_order, term)
             noisy, level = self.late.held("noisy", noisy, state), self.late.held("level", level, state)
             if top is not None:
                 low, top = self.late.held("spectrum", spectrum, state).split([BINS, top_bins], 4)
-            estimate, term = self.late(estimate, steer(noisy, None), stages[-1], state)
-            estimate = estimate + _up_to(order, self.highest_order, term)
 
         with full_precision:
             enhanced = expand(estimate)

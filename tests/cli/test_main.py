@@ -54,5 +54,5 @@ def test_compare_takes_quoted_scores(taer, tmp_path):
         return write(tmp_path / name, json.dumps({"mean": {"stoi": 0}, "files": files}))
 
     first = results("a.json", 0.5, 0.7, 0.1)
-    assert "0.600 -> 0.750" in taer("compare", first, results("b.json", "0.6", " 0.9", None))[1]
+    assert "| 2     | +0.150" in taer("compare", first, results("b.json", "0.6", " 0.9", None))[1]
     assert "stoi of 1 is 'n/a'" in taer("compare", first, results("c.json", 0.6, "n/a"))[1]

@@ -7,7 +7,7 @@ from taer_brain import InputError
 from taer_brain.corpora.catalogue import CORPORA
 from taer_brain.corpora.folders import Folders
 from taer_brain.data import lanes
-from tests.support import hiss, write
+from tests.support import demo_settings, hiss, write
 
 SECONDS = 20
 
@@ -16,7 +16,7 @@ def prepare(name, folder, sources):
     corpus = CORPORA[name]
     if hasattr(corpus, "demo"):
         few = {"train_mixtures": 3} if "train_mixtures" in corpus.model_fields else {}
-        settings = corpus(**corpus.demo.defaults | few).on_demo(folder / "demo")
+        settings = corpus(**demo_settings(corpus) | few).on_demo(folder / "demo")
     else:
         settings = corpus(speech_folder=sources / "speech", noise_folder=sources / "noise")
     return settings.prepare(folder / "cache", corpus.channels)

@@ -9,13 +9,13 @@ from taer_brain.corpora import demo
 from taer_brain.corpora.catalogue import CORPORA
 from taer_brain.data.clips import Clip
 from taer_brain.simulation.draws import generator
-from tests.support import hiss, level_db, write
+from tests.support import demo_settings, hiss, level_db, write
 
 
 def prepare(name, folder, test_only=False, **flags):
     """The corpus in folder/demo_corpus, with the recipe's own settings."""
     corpus = CORPORA[name]
-    settings = corpus(**corpus.demo.defaults | flags).on_demo(folder / "demo_corpus")
+    settings = corpus(**demo_settings(corpus) | flags).on_demo(folder / "demo_corpus")
     return settings.prepare(folder / "cache", corpus.channels, test_only)
 
 
@@ -55,7 +55,7 @@ def test_dns_mixes_by_the_challenges_rules_and_pairs_by_file_id(tmp_path):
         assert round(snr_db(example), 2) in range(-5, 15)
         peak = np.abs(example.noisy).max()
         assert peak == pytest.approx(0.99) or (round(level_db(example.noisy), 2) in range(-35, -15) and peak < 0.99)
-    assert all(0 < snr_db(draw(corpus.test, index)) < 20 for index in range(4))
+    assert all(0 < snr_db(draw(corpus.test, index)) + level_db(demo.PAIRS_NOISE_GAIN) < 20 for index in range(4))
     np.testing.assert_array_equal(draw(corpus.train, 3).noisy, draw(prepare("dns", tmp_path).train, 3).noisy)
     assert not np.array_equal(draw(corpus.train, 3).noisy, draw(corpus.train, 3, epoch=1).noisy)
 

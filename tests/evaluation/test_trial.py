@@ -72,9 +72,10 @@ def test_trial_names_the_best_flags_and_what_it_left_out(trial, tmp_path):
     assert status == 1
     assert (tmp_path / "t.json").stat().st_mode & 0o777 == 0o600
     assert report["wer"] == 80
-    assert len(report["settings"]) == 4
-    assert report["best"] == "--max-attenuation 12"
-    assert "Best: --max-attenuation 12" in printed
+    assert len(report["settings"]) == 5
+    assert report["settings"]["--max-attenuation 12"]["wer"] < report["settings"]["--max-attenuation 3"]["wer"]
+    assert report["best"] == "--focus"  # its limit is the highest
+    assert "Best: --focus" in printed
     assert [name.rpartition("/")[2] for name in report["left_out"]] == ["untold.wav", "broken.wav"]
     assert "untold.wav: it has no transcript" in printed
 

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from taer_brain import TaErEnhancer, run_recipe
+from taer_brain.corpora import demo
 from taer_brain.experiment.flags import split_flags
 from taer_brain.experiment.older import complete_checkpoints
 from taer_brain.experiment.resolving import load_settings
@@ -28,7 +29,8 @@ def test_a_copy_of_an_earlier_model_file_trains(tmp_path, file):
 
 
 @pytest.mark.parametrize("model_file", ["hparams/taerband.yaml", FIRST / "hparams/taerband.yaml"])
-def test_a_killed_run_of_the_first_ends_where_its_unbroken_run_did(tmp_path, model_file):
+def test_a_killed_run_of_the_first_ends_where_its_unbroken_run_did(tmp_path, monkeypatch, model_file):
+    monkeypatch.setattr(demo, "PAIRS_NOISE_GAIN", 1)  # the demo corpus that its folder held
     shutil.copytree(FIRST / "killed", tmp_path / "save")
     arguments = [str(model_file), "--output_folder", str(tmp_path), *KILLED.split(), *BRIEF]
     with pytest.raises(SystemExit, match=r"lr was 0\.05"):

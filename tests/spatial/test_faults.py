@@ -113,7 +113,7 @@ def test_the_talker_is_not_lost_where_the_reference_changes(pair, voice):
 @pytest.mark.parametrize(("fault", "channel", "start"), [("roaring", 0, 0), ("hissing", 1, 0), ("inverted", 1, 20050)])
 def test_two_microphones_of_which_one_fails_give_the_mono_result(pair, voice, fault, channel, start):
     x, good = harmed(pair, fault, channel, start), pair[:, 1 - channel]
-    np.testing.assert_allclose(enhance(x, channels="beamform"), enhance(good), atol=1e-6)
+    np.testing.assert_allclose(enhance(x, channels="beamform"), enhance(good, dereverb=True), atol=1e-6)
     assert stoi(live(x, channels="beamform"), voice) > stoi(live(good), voice) - 0.02
 
 
