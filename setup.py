@@ -55,7 +55,7 @@ setup(
         "onnx>=1.17",
         "onnxruntime>=1.19",
         "pydantic>=2.9",
-        "pystoi>=0.4",
+        "pystoi>=0.4.1",  # 0.4.0 cuts its frames in another way
         "pyyaml>=6",
         "scipy>=1.13",
         "sentencepiece>=0.2",

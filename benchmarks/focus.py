@@ -22,7 +22,7 @@ from taer_brain.evaluation.asr import CHALLENGE_MODEL
 from taer_brain.evaluation.metrics import Signals
 from taer_brain.framing import HOP, RATE
 from taer_brain.runtime import enhance, load_model
-from taer_brain.runtime.signals import ASR_MAX_ATTENUATION, FOCUS_MAX_ATTENUATION
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 from taer_brain.simulation.augment import faded, from_db, rms, unit
 from taer_brain.storage.sources import DEFAULT_MODEL, FOCUS_MODEL
 from taer_brain.training.losses import speaking
@@ -134,6 +134,7 @@ def main() -> None:
     add_recognisers(parser, [CHALLENGE_MODEL, "openai/whisper-base"])
     parser.add_argument("--lines", nargs="*", default=["16 kHz", "G.711"], choices=["16 kHz", "G.711"])
     parser.add_argument("--limits", type=float, nargs="+", help="score only these attenuation limits, to choose one")
+    parser.add_argument("--only", nargs="+", help="the rows to score")
     options = parser.parse_args()
     (utterances, noise), model = load_data(options), load_model(options.model or FOCUS_MODEL)
     talkers = Talkers(utterances, find_audio(options.rooms))
@@ -142,10 +143,11 @@ def main() -> None:
         systems["No cleaning"] = np.asarray
         systems[DEFAULT_MODEL] = partial(enhance, model=DEFAULT_MODEL, max_attenuation=ASR_MAX_ATTENUATION)
         systems |= {"Hush": Hush().enhance} if Hush.is_installed() else {}
-    for limit in options.limits or [FOCUS_MAX_ATTENUATION]:
+        systems["Focus"] = partial(enhance, model=model)
+    for limit in options.limits or []:
         systems[f"Focus, at most {limit:g} dB"] = partial(enhance, model=model, max_attenuation=limit)
     if options.lines:
-        word_errors(talkers, systems, options)
+        word_errors(talkers, {name: systems[name] for name in options.only or systems}, options)
     if options.limits:
         return
     numbers = range(0, len(utterances), max(1, len(utterances) // CALLS))

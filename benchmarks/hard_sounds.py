@@ -144,8 +144,9 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=["taerband", "taerband-offline"], help="(%(default)s)")
     parser.add_argument("--count", type=int, default=100, help="cases of each kind (%(default)s)")
     parser.add_argument("--only", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--latency", type=float, help="of live models, in seconds")
     options = parser.parse_args()
-    cases, models = Cases(options.data), {name: load_model(name) for name in options.models}
+    cases, models = Cases(options.data), {name: load_model(name, latency=options.latency) for name in options.models}
     print("| In dB | Model | At least | Median | Worst | Cases that hold |\n" + "|---" * 6 + "|")
     for kind in options.only:
         make, title, bar = KINDS[kind]

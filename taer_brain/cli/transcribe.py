@@ -13,7 +13,7 @@ from taer_brain.errors import InputError
 from taer_brain.evaluation.segments import Segment, as_srt, joined
 from taer_brain.evaluation.transcription import Listener, front_end_options, in_order
 from taer_brain.files import check_output, write_json, write_text
-from taer_brain.runtime.signals import ASR_MAX_ATTENUATION, FOCUS_MAX_ATTENUATION
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 from taer_brain.text.writing import as_field
 
 FORMAT_VERSION = 1
@@ -29,8 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--max-attenuation",
         type=float,
         metavar="DB",
-        help=f"lower the noise by at most so much ({ASR_MAX_ATTENUATION:g}, or {FOCUS_MAX_ATTENUATION:g} with --focus)"
-        "; 0 turns enhancement off, inf the limit",
+        help=f"lower the noise by at most so much ({ASR_MAX_ATTENUATION:g}, but none with --focus); "
+        "0 turns enhancement off, inf the limit",
     )
     add_dereverb(parser)
     add_focus(parser)

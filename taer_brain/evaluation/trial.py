@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from taer_brain.runtime.signals import ASR_MAX_ATTENUATION, FOCUS_MAX_ATTENUATION
+from taer_brain.runtime.signals import ASR_MAX_ATTENUATION
 
 # The default comes first, and so wins a tie.
 LIMITS_DB = (ASR_MAX_ATTENUATION, 6.0, 18.0, math.inf)
-FOCUS_LIMITS_DB = (FOCUS_MAX_ATTENUATION, 18.0, math.inf)
+FOCUS_LIMITS_DB = (math.inf, 30.0, 20.0)
 RESAMPLES = 2000
 
 

@@ -16,7 +16,6 @@ Metrics = Annotated[
     must_be(f"a list of some of {', '.join(METRICS)}, or file.py:function"),
 ]
 Precision = Literal["fp32", "fp16", "bf16"]
-_ELSEWHERE: Any = Field(None, validate_default=False)
 
 
 class Feeding(Settings):
@@ -58,21 +57,26 @@ class RunSettings(Testing, Starting, Feeding, BrainSettings):
     """What `--settings` lists."""
 
 
+def _elsewhere() -> Any:
+    """A field of its own for each key, since pydantic 2.9 writes a key's limits into it."""
+    return Field(None, validate_default=False)
+
+
 class Limits(Settings):
     """The types of keys whose defaults stand in a model file or in SpeechBrain's run options."""
 
-    channels: Count = _ELSEWHERE
-    lr: Positive = _ELSEWHERE
-    snr_weight: Amount = _ELSEWHERE
-    perceptual_weight: Amount = _ELSEWHERE
-    envelope_weight: Amount = _ELSEWHERE
-    max_grad_norm: Positive = _ELSEWHERE
-    grad_accumulation_factor: Count = _ELSEWHERE
-    ckpt_interval_steps: Whole = _ELSEWHERE
+    channels: Count = _elsewhere()
+    lr: Positive = _elsewhere()
+    snr_weight: Amount = _elsewhere()
+    perceptual_weight: Amount = _elsewhere()
+    envelope_weight: Amount = _elsewhere()
+    max_grad_norm: Positive = _elsewhere()
+    grad_accumulation_factor: Count = _elsewhere()
+    ckpt_interval_steps: Whole = _elsewhere()
     device: str | None = None
-    precision: Precision = _ELSEWHERE
-    eval_precision: Precision = _ELSEWHERE
-    distributed_backend: Literal["nccl", "gloo", "mpi"] = _ELSEWHERE
+    precision: Precision = _elsewhere()
+    eval_precision: Precision = _elsewhere()
+    distributed_backend: Literal["nccl", "gloo", "mpi"] = _elsewhere()
     compile_module_keys: Words | None = None
 
 

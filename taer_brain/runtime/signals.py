@@ -14,8 +14,7 @@ from taer_brain.runtime.pipeline import Options, Pipeline, as_samples, check_rat
 from taer_brain.runtime.resampling import Resampler
 from taer_brain.storage.sources import ModelSource, or_default
 
-ASR_MAX_ATTENUATION = 12.0  # dB; docs/asr.md says how it was chosen
-FOCUS_MAX_ATTENUATION = 30.0  # the usual limit would bring the other talker back
+ASR_MAX_ATTENUATION = 12.0  # dB; docs/results.md says how it was chosen
 
 
 def enhance(
@@ -57,15 +56,14 @@ def enhance(
 def asr_options(
     channels: str | None, max_attenuation: float | None, reference: int, model: Model | None = None
 ) -> Options:
-    """Beams have no limit by default, which would bring the reverberation back.
+    """Beams have no limit by default, which would bring the reverberation back. Nor has focus, for other talkers.
 
     A model that has learnt rooms gets the last word after a beam. Any other's artefacts cost words.
     """
-    beams, is_dry = (model.beams, model.is_dry) if model else (0, False)
+    beams, is_dry, nearest = (model.beams, model.is_dry, model.nearest) if model else (0, False, False)
     if channels in ("linked", "each"):
         raise InputError("a recogniser takes one channel; choose channels mix or beamform")
-    usual = FOCUS_MAX_ATTENUATION if model and model.nearest else ASR_MAX_ATTENUATION
-    default = None if channels == "beamform" or beams else usual
+    default = None if channels == "beamform" or beams or nearest else ASR_MAX_ATTENUATION
     limit = default if max_attenuation is None else max_attenuation
     return Options(channels or "linked", limit, reference, second_pass=channels == "beamform" and (beams > 0 or is_dry))
 

@@ -283,7 +283,7 @@ def test_vorbis_keeps_its_quality_and_channel_order(tmp_path):
 
 def test_a_bit_rate_can_be_chosen(taer, tmp_path):
     source = make(tmp_path / "a.mp3", "libmp3lame", bit_rate=320000)
-    assert taer("enhance", source, "-o", tmp_path / "b.mp3", "--bit-rate", "96k") == (0, "")
+    assert taer("enhance", source, "-o", tmp_path / "b.mp3", "--bit-rate", "96k", "--max-attenuation", 0) == (0, "")
     assert kilobits(tmp_path / "b.mp3") == pytest.approx(96, rel=0.03)
     with pytest.warns(AudioWarning, match="320 kbit/s, the nearest"):
         rewrite(source, "c.mp3", 500_000)

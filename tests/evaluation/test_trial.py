@@ -74,7 +74,7 @@ def test_trial_names_the_best_flags_and_what_it_left_out(trial, tmp_path):
     assert report["wer"] == 80
     assert len(report["settings"]) == 5
     assert report["settings"]["--max-attenuation 12"]["wer"] < report["settings"]["--max-attenuation 3"]["wer"]
-    assert report["best"] == "--focus"  # its limit is the highest
+    assert report["best"] == "--focus"  # it has no limit
     assert "Best: --focus" in printed
     assert [name.rpartition("/")[2] for name in report["left_out"]] == ["untold.wav", "broken.wav"]
     assert "untold.wav: it has no transcript" in printed

@@ -21,6 +21,8 @@ model: !new:taer_brain.models.TaErBand
   look_ahead: 0
   beams: 0
   both_ways: false
+  late_order: true
+  nearest: false
 modules:
   enhance_model: !new:taer_brain.models.plain.WithSpectrum
     model: !ref '<model>'

@@ -1,7 +1,5 @@
-# The last stage that trained these weights. To run it: tools/rebuild.sh WORK this/file
-# The weights that it started from were not kept, so `init` names its own result.
-# It was budgeted in minutes, and its steps were not recorded.
-seed: 3
+# The run that made these weights. To repeat it: tools/rebuild.sh WORK this/file
+seed: 6
 __set_seed: !apply:torch.manual_seed
 - !ref '<seed>'
 output_folder: taerband
@@ -30,6 +28,8 @@ model: !new:taer_brain.models.TaErBand
   look_ahead: !ref '<look_ahead>'
   beams: !ref '<beams>'
   both_ways: !ref '<both_ways>'
+  late_order: !ref '<late_order>'
+  nearest: !ref '<nearest>'
 snr_weight: 0.012
 perceptual_weight: 0.23
 envelope_weight: 2.0
@@ -43,18 +43,19 @@ loss: !new:taer_brain.training.losses.ListeningLoss
   complex_share: !ref '<complex_share>'
   level_weight: !ref '<level_weight>'
   lost_voice_weight: !ref '<lost_voice_weight>'
-lr: 0.0003
+lr: 0.002
 opt_class: !name:taer_brain.training.optimizers.MuonAdam
   lr: !ref '<lr>'
 schedule: decay
-batch_size: 24
+batch_size: 12
 segment_seconds: 2.0
 max_grad_norm: 1.0
-cut_share: 0.03
+cut_share: 0.0
 number_of_epochs: 1000000000
-max_minutes: 28.0
-max_steps: null
+max_minutes: null
+max_steps: 3500
 valid_metrics:
+- wb_pesq
 - si_snr
 valid_interval_steps: null
 best_metric: loss
@@ -77,10 +78,11 @@ checkpointer: !new:taer_brain.training.checkpoints.AtomicCheckpointer
 train_logger: !new:speechbrain.utils.train_logger.FileTrainLogger
   save_file: !ref '<output_folder>/train_log.txt'
   precision: 4
-decay_share: 1.0
-train_only: null
+decay_share: 0.7
+train_only:
+- late
 keep_checkpoints: 1
-ckpt_interval_minutes: 5.0
+ckpt_interval_minutes: 3.0
 cuda_graph: false
 max_data_hours: null
 brain_class: null
@@ -89,7 +91,6 @@ heard:
 - dev-clean
 - train-clean-100
 - train-clean-5
-trust: false
 cache_folder: cache
 speech_folder: data/speech/train
 noise_folder: data/noise/train
@@ -115,9 +116,9 @@ noise_weights:
   scenes: 28.0
   music: 3.0
   typing: 2.0
-  instruments: 9.0
+  instruments: 7.0
   barks: 4.0
-  orchestra: 0.0
+  orchestra: 2.0
 min_speech_range_db: 33.0
 snr_db_range:
 - -6.0
@@ -127,7 +128,7 @@ song_share: 0.03
 laugh_share: 0.05
 whisper_share: 0.02
 reverb_share: 0.2
-thin_share: 0.0
+thin_share: 0.04
 fricative_share: 0.18
 intrusion_share: 0.06
 room_tone_share: 0.85
@@ -139,7 +140,7 @@ dereverb: false
 clean_share: 0.06
 rumble_share: 0.1
 whine_share: 0.04
-hum_share: 0.0
+hum_share: 0.05
 hiss_share: 0.03
 machine_share: 0.12
 instrument_share: 0.04
@@ -150,13 +151,17 @@ codec_share: 0.015
 rounding_share: 0.12
 response_folder: data/rooms/train
 valid_response_folder: data/rooms/valid
-steps_per_epoch: 400
+steps_per_epoch: 500
 long_scene_share: 0.07
 longest_scene_seconds: 80.0
 unmute_share: 0.3
-waiting_share: 0.2
+waiting_share: 0.1
 sample_rate: 16000
-valid_scenes: 16
+valid_scenes: 24
 valid_scene_seconds: 8.0
 corpus: simulated calls from the user's folders
 precision: bf16
+late_order: true
+nearest: false
+init_sha256: 4811da0a57f1fcf68f7de46bcc51ae7a5a185e9adef0b11e8df61bbc8481720c
+others_share: 0.0
