@@ -49,7 +49,7 @@ def test_the_installed_copy_runs_and_torch_is_absent():
 
 @pytest.mark.parametrize("name", WITH_GRAPHS)
 def test_a_model_has_its_weights_once_and_runs_at_each_of_its_rates(name):
-    rates = sorted(int(path.stem.split("-")[1]) for path in SOURCE.glob(f"weights/{name}/*.onnx"))
+    rates = sorted({int(path.stem.split("-")[1]) for path in SOURCE.glob(f"weights/{name}/*.onnx")})
     assert load_model(name).rates == tuple(rates)
     forms = {path.suffix for path in (SHIPPED / name).iterdir()} & {".taer", ".bin", ".ckpt"}
     assert forms in ({".taer"}, {".bin"}, {".bin", ".ckpt"})
