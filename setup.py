@@ -45,7 +45,7 @@ setup(
     include_package_data=False,
     ext_modules=[CORE],
     install_requires=[
-        "av>=18.1",
+        "av>=18.1,!=19.2.0",  # that release cannot finish an MP3 of constant bit rate
         "filelock>=3.15",
         "huggingface_hub>=0.34",
         "hyperpyyaml>=1.2.3",

@@ -47,6 +47,7 @@ def test_the_start_is_validated_and_stays_the_best_if_training_harms_it(taer, so
     assert logged(tmp_path, "steps", start=True) == [0, 2]
     assert "e-0" not in (tmp_path / "train_log.txt").read_text()
     best, shipped = (TaErEnhancer.from_hparams(name).mods.state_dict() for name in (tmp_path / "model", "taerband"))
+    shipped = {name: tensor for name, tensor in shipped.items() if ".late." not in name}  # which --init leaves out
     torch.testing.assert_close(best, shipped, rtol=0, atol=0)
     assert "| Started from | taerband |" in (tmp_path / "model/README.md").read_text()
 

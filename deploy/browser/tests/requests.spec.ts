@@ -175,7 +175,7 @@ test("after Back, the sliders agree with their labels", async ({ page }) => {
   const kept = (await page.getByLabel("Order").inputValue()) === "1";
   await expect(page.getByLabel("Strength")).toHaveValue(kept ? "12" : "42");
   await expect(page.locator(".settings span")).toHaveText(
-    kept ? ["up to 12 dB less noise", "1 of 3"] : ["full", "3 of 3"],
+    kept ? ["up to 12 dB less noise", "1 of 4"] : ["full", "4 of 4"],
   );
   await expectDownloadToEqual(page, kept ? "expected-order1-12dB.wav" : "expected.wav");
 });
