@@ -61,7 +61,7 @@ setup(
         "sentencepiece>=0.2",
         "soundfile>=0.13",
         "soxr>=0.5",
-        "speechbrain>=1.1",
+        "speechbrain>=1.1.1",
         "torch>=2.9",
         "torchaudio>=2.9",
         "tqdm>=4.66",
