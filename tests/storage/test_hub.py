@@ -41,7 +41,7 @@ class Hub(BaseHTTPRequestHandler):
             return self.send(
                 200, [{"type": "file", "path": name, "size": len(files[name]), "oid": "0"} for name in files]
             )
-        if match := re.fullmatch("/api/models/me/model/revision/(.+)", path):
+        if (match := re.fullmatch("/api/models/me/model/revision/(.+)", path)) and match[1] in commits:
             commit, files = commits[match[1]]
             return self.send(200, {"id": "me/model", "sha": commit, "siblings": [{"rfilename": f} for f in files]})
         if path == "/api/repos/create":
