@@ -36,8 +36,9 @@ class Pool:
         members: dict[Path, list[Clip]] = {}
         self._siblings: dict[str, list[Clip]] = {}
         for clip, folder in zip(clips, folders, strict=False):
-            self._siblings[clip.path] = members.setdefault(folder, [])
-            members[folder] += [clip] if clip.samples else []
+            if clip.samples:
+                members.setdefault(folder, []).append(clip)
+                self._siblings[clip.path] = members[folder]
         self.clips = [clip for clip in clips if clip.samples]
         self.kind, self.highest_peak, self.rate = kind, highest_peak, rate
         self.silent = {clip.path for clip in clips if not clip.samples}

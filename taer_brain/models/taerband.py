@@ -191,8 +191,8 @@ class TaErBand(TaylorNet):
         surrogate: Callable[[], nn.Module] | None = None,
     ) -> None:
         switches = {"filter_and_sum": filter_and_sum, "full_band": full_band, "detect_speech": detect_speech}
+        switches |= {"late_order": late_order, "nearest": nearest}
         check_settings(order, channels, causal=causal, both_ways=both_ways, **switches)
-        check_settings(order, channels, late_order=late_order, nearest=nearest)
         check_count("width", width, 4)
         check_count("full_width", full_width, 2)
         check_count("taps", taps, 1)

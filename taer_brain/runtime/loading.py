@@ -42,7 +42,9 @@ def load_model(
         model.name = os.fspath(source or path)
         return model
     if latency is not None:
-        order = order_for(_ready_made(path, None, threads), order, latency)
+        usual = _ready_made(path, None, threads)
+        if (order := order_for(usual, order, latency)) in (None, usual.order):
+            return usual
     return _ready_made(path, order, threads)
 
 
