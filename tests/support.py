@@ -161,3 +161,13 @@ def shell(*command, **options):
     done = subprocess.run([str(word) for word in command], capture_output=True, timeout=600, check=False, **options)
     assert done.returncode == 0, done.stderr.decode(errors="replace")[-3000:]
     return done.stdout
+
+
+def delayed(x, samples):
+    return np.pad(x, (round(samples), 0))[: len(x)]
+
+
+def echo_fall_db(output, voice, echo):
+    """How much more of the echo than of the voice is gone."""
+    direct, late = np.linalg.lstsq(np.stack([voice, echo], 1), output, rcond=None)[0]
+    return 20 * np.log10(abs(direct / late))

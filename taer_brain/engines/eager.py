@@ -20,7 +20,7 @@ class Eager(Model):
     def __init__(self, model: TaylorNet, order: int | None = None) -> None:
         self.model, self.channels, self.causal, self.rates = model, model.channels, model.causal, model.rates
         self.order, self.late_order, self.nearest = model.chosen_order(order), model.late_order, model.nearest
-        self.detects_speech, self.beams = model.detector is not None, model.beams
+        self.detects_speech, self.beams, self.is_dry = model.detector is not None, model.beams, model.is_dry
 
     def start(self, rate: int = RATE) -> Stage:
         if not self.causal:

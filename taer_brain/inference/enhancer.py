@@ -18,7 +18,9 @@ from taer_brain import tagged_yaml
 from taer_brain.audio.reading import Source, load
 from taer_brain.engines.eager import Eager
 from taer_brain.errors import AudioWarning, InputError
+from taer_brain.framing import RATE
 from taer_brain.models.taylor import TaylorNet, check_lengths, sample_mask
+from taer_brain.runtime.echo import echo_filter
 from taer_brain.runtime.files import convert
 from taer_brain.runtime.keeping import Keep, as_stretches
 from taer_brain.runtime.mending import LARGEST_SAMPLE
@@ -44,6 +46,20 @@ def as_batch(audio: Any, device: torch.device) -> Tensor:
         warnings.warn("the batch holds NaN or infinite samples; they are taken as zero", AudioWarning, 3)
         batch = batch.masked_fill(~usable, 0)
     return batch
+
+
+def as_heard(model: TaylorNet, x: Tensor, lengths: Tensor | None) -> Tensor:
+    """A batch after the echo filter, if the model is a dry one. Gradients take the filter for no change."""
+    if not model.is_dry:
+        return x
+    check_lengths(lengths)
+    given = np.atleast_3d(x.detach().cpu().numpy())
+    counts = [x.shape[1]] * len(x) if lengths is None else sample_mask(x, lengths).sum(1).tolist()
+    change = np.zeros_like(given)
+    for row, samples in enumerate(counts):
+        own = given[row, :samples]
+        change[row, :samples] = echo_filter(RATE, own.shape[1]).push(own, True) - own
+    return x + x.new_tensor(change).reshape(x.shape)
 
 
 def is_frozen_array_model(model: TaylorNet) -> bool:
@@ -124,7 +140,7 @@ class TaErEnhancer(Pretrained):
         x = as_batch(noisy, model.device)
         if x.dim() == 3 and is_frozen_array_model(model):
             return as_recordings(model, x, torch.ones(len(x)) if lengths is None else lengths, order, Options())
-        return model(x, lengths, order)
+        return model(as_heard(model, x, lengths), lengths, order)
 
     def forward(self, noisy: Tensor, lengths: Tensor | None = None) -> Tensor:
         return self.enhance_batch(noisy, lengths)

@@ -11,7 +11,7 @@ from taer_brain.engines.eager import Eager
 from taer_brain.errors import InputError
 from taer_brain.files import protect_inputs
 from taer_brain.framing import HOP
-from taer_brain.inference.enhancer import as_batch, as_recordings, is_frozen_array_model
+from taer_brain.inference.enhancer import as_batch, as_heard, as_recordings, is_frozen_array_model
 from taer_brain.models.taylor import sample_mask
 from taer_brain.runtime.channels import mixing_weights
 from taer_brain.runtime.loading import order_for
@@ -19,7 +19,7 @@ from taer_brain.runtime.pipeline import MOST_CHANNELS
 from taer_brain.runtime.signals import asr_options, require_one_output
 from taer_brain.spatial.faults import without_spikes
 from taer_brain.storage import folder as storage
-from taer_brain.storage.sources import DRY_FORMS, SHIPPED, WEIGHTS_FILE, ModelSource, locate, or_default
+from taer_brain.storage.sources import WEIGHTS_FILE, ModelSource, locate, or_default
 
 CARD = """---
 library_name: speechbrain
@@ -59,7 +59,6 @@ class FrontEnd(nn.Module):
         self.model, self._blueprint, _ = storage.load(self._source, trust=trust)
         self.model.requires_grad_(False)
         eager = Eager(self.model)
-        eager.is_dry = self._source in [SHIPPED / name for name in DRY_FORMS.values()]
         self._options = asr_options(channels, max_attenuation, reference, eager)
         self._order = order_for(eager, order, latency)
         self._options.check(eager)
@@ -98,13 +97,15 @@ class FrontEnd(nn.Module):
             return as_recordings(self.model, x, lengths, self._order, options)
         if options.channels == "mix" and x.shape[2] > 1:
             return self._mixed(x * mask[..., None], lengths)
-        return torch.lerp(self.model(x, lengths, self._order), x[..., 0] * mask, options.floor)
+        cleaned = self.model(as_heard(self.model, x, lengths), lengths, self._order)
+        return torch.lerp(cleaned, x[..., 0] * mask, options.floor)
 
     def _mixed(self, x: Tensor, lengths: Tensor) -> Tensor:
         """Each channel is cleaned, and then weighed, as in a file."""
-        given = x.detach().cpu().numpy()
+        heard = as_heard(self.model, x, lengths)
+        given = heard.detach().cpu().numpy()
         mended = x.new_tensor(np.stack([without_spikes(row, HOP) for row in given]))
-        heard = torch.where(mended == x, x, mended)
+        heard = torch.where(mended == heard, heard, mended)
         cleaned = torch.stack([self.model(channel, lengths, self._order) for channel in heard.unbind(2)], 2)
         weights = x.new_tensor(np.stack([*map(mixing_weights, given, cleaned.detach().cpu().numpy())]))
         return (weights * torch.lerp(cleaned, x, self._options.floor)).sum(2)

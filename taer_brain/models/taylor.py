@@ -77,6 +77,7 @@ class TaylorNet(nn.Module):
     """
 
     nearest = False  # it keeps only the nearest voice
+    is_dry = False  # it is known to remove a room's echo
     beams = 0  # above zero, it hears its channels through spatial filters, and so takes any number
     overlap_seconds = OVERLAP_SECONDS  # of the windows of a long file, if it is not causal
 

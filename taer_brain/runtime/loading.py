@@ -9,7 +9,7 @@ from taer_brain.engines.native import Native, core
 from taer_brain.engines.stages import Model
 from taer_brain.errors import InputError, TaErError, check_order, full_package
 from taer_brain.framing import FULL_BAND_RATES, RATE
-from taer_brain.storage.sources import CORE_FILE, DEFAULT_MODEL, DRY_FORMS, SHIPPED, ModelSource, graph_file, locate
+from taer_brain.storage.sources import CORE_FILE, DEFAULT_MODEL, SHIPPED, ModelSource, graph_file, is_dry, locate
 
 if TYPE_CHECKING:
     from taer_brain.models import TaylorNet
@@ -140,7 +140,7 @@ def _shipped(name: str, order: int | None, threads: int, native: bool) -> Model:
         from taer_brain.engines.eager import Eager
 
         model = Eager(in_torch, order)
-    model.name, model.is_dry = name, name in DRY_FORMS.values()
+    model.name, model.is_dry = name, is_dry(folder)
     # All streams that arrive in a process by pickle then share one copy.
     model.reload = _shipped, (name, order, threads, native)
     return model

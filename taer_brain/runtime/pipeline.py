@@ -16,6 +16,7 @@ from taer_brain.engines.stages import Hops, Model, Stage, Windows
 from taer_brain.errors import AudioWarning, InputError
 from taer_brain.framing import RATE
 from taer_brain.runtime.channels import Each, Linked, Mixed, fastest_link
+from taer_brain.runtime.echo import AfterEchoFilter
 from taer_brain.runtime.following import Followed, Weights
 from taer_brain.runtime.keeping import Keeper, Stretch, set_aside
 from taer_brain.runtime.limit import Limited
@@ -170,7 +171,9 @@ class Pipeline(Stage):
         for lane in core.lanes:
             if isinstance(lane, Windows):
                 lane.crew = crew
-        stage = core if rate == inner_rate else AtRate(core, rate, inner_rate, channels, self.weights)
+        stage: Stage = AfterEchoFilter(core, inner_rate, channels) if model.is_dry and not is_array else core
+        if rate != inner_rate:
+            stage = AtRate(stage, rate, inner_rate, channels, self.weights)
         self.limit = Limited(stage, options.floor, Followed(channels, self.weights, rate))
 
     def _core(

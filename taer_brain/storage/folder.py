@@ -19,7 +19,7 @@ from taer_brain.framing import HOP, RATE
 from taer_brain.models import TaylorNet
 from taer_brain.storage.building import OUR_CLASSES, build, weights_of
 from taer_brain.storage.own_code import own_files
-from taer_brain.storage.sources import CARD_FILE, RUN_FILE, SETTINGS_FILE, WEIGHTS_FILE, first_line
+from taer_brain.storage.sources import CARD_FILE, RUN_FILE, SETTINGS_FILE, WEIGHTS_FILE, first_line, is_dry
 from taer_brain.storage.trust import refuse_code
 from taer_brain.tagged_yaml import Tagged
 
@@ -102,6 +102,7 @@ def load(
     for key, own in _framing(model).items():
         if settings.get(key, own) != own:
             raise ModelError(f"{path} states {key} {settings[key]}, and its model has {own}; restore that value")
+    model.is_dry = is_dry(folder)
     plain = {key: value for key, value in settings.items() if not isinstance(value, Tagged | dict | list)}
     return Stored(model, blueprint, plain)
 

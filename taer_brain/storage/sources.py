@@ -34,6 +34,10 @@ def shipped_names() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SETTINGS_FILE}"))
 
 
+def is_dry(folder: Path) -> bool:
+    return folder.parent == SHIPPED and folder.name in DRY_FORMS.values()
+
+
 def focused(source: Chosen | None, focus: bool) -> Chosen | Path | None:
     """With `focus`, the model that keeps only the nearest voice."""
     if not focus or getattr(source, "nearest", False):
