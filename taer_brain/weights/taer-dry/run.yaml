@@ -1,5 +1,6 @@
 # The top band is that of taerband-dry.
 # The run that made these weights. To repeat it: tools/rebuild.sh WORK this/file
+# It was first budgeted at 5,000 steps and then resumed, so its rate fell to zero there once. A repeat has no such dip.
 seed: 5
 __set_seed: !apply:torch.manual_seed
 - !ref '<seed>'
@@ -57,7 +58,7 @@ max_grad_norm: 1.0
 cut_share: 0.02
 number_of_epochs: 1000000000
 max_minutes: null
-max_steps: 5000
+max_steps: 14400
 valid_metrics:
 - si_snr
 valid_interval_steps: null
